@@ -1,0 +1,32 @@
+"""Array types, and the decorator that compiles inner loops."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Codes = NDArray[np.int8]
+Bools = NDArray[np.bool_]
+Records = NDArray[Any]
+
+#: Stands for "no slot, day or time yet". Far from overflow when subtracted from a real one.
+NEVER = -(2**60)
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile with numba, caching on disk.
+
+    A compiled function may use only functions and constants of its own module: numba's cache
+    does not notice edits to any other file.
+    """
+    try:
+        kernel = numba.njit(function, cache=True, nogil=True, error_model="numpy")
+    except RuntimeError:  # No writable cache folder, as in a read-only container.
+        kernel = numba.njit(function, nogil=True, error_model="numpy")
+    return cast(_Function, kernel)
