@@ -1,0 +1,160 @@
+"""Reading a configuration file, with errors that name the file and the key."""
+
+import os
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from . import settings as tables
+from .errors import ConfigError, quoted, suggestion
+from .fleet import Fleet
+from .settings import Duration, Settings, Site
+from .text import decode_text
+
+TOKEN_VARIABLE = "RAMPWATCH_TOKEN"
+
+_TABLES: dict[str, type[msgspec.Struct]] = {
+    "": Settings,
+    "server": tables.ServerSettings,
+    "alerts": tables.AlertSettings,
+    "calibration": tables.CalibrationSettings,
+    "metrics": tables.MetricsSettings,
+    "sites": Site,
+    "sensors": tables.Sensor,
+}
+_TYPE_WORDS = {
+    "float": "a number",
+    "int": "a whole number",
+    "str": "text",
+    "bool": "true or false",
+    "array": "a list",
+    "object": "a table",
+}
+
+
+@dataclass(frozen=True)
+class Config:
+    """Settings, with the file and text that they came from."""
+
+    path: Path
+    text: str
+    settings: Settings
+    fleet: Fleet
+
+    @property
+    def data_dir(self) -> Path:
+        return self.resolve(self.settings.data_dir)
+
+    def resolve(self, path: str) -> Path:
+        """A path from the configuration, where relative means relative to its file."""
+        return self.path.absolute().parent / os.path.expanduser(path)  # noqa: PTH111 (Path's raises on "~x")
+
+    def site(self, site_id: str | None) -> Site:
+        """The named site, or the only one."""
+        known = self.fleet.site_index
+        if site_id is None and len(known) == 1:
+            return self.fleet.sites[0]
+        if site_id is None:
+            raise ConfigError(f"{self.path} has several sites, so pass --site; {suggestion('', known)}")
+        if site_id not in known:
+            raise ConfigError(f"{self.path} has no site {quoted(site_id)}; {suggestion(site_id, known)}")
+        return self.fleet.sites[known[site_id]]
+
+    def token(self) -> str | None:
+        token_file = self.settings.server.token_file
+        return read_token(self.resolve(token_file) if token_file else None)
+
+
+def load_config(path: Path) -> Config:
+    try:
+        return parse_config(decode_text(path.read_bytes()), path)
+    except FileNotFoundError:
+        raise ConfigError(f"{path} does not exist; write one with `rampwatch init`, or pass --config") from None
+    except OSError as error:
+        raise ConfigError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeError:
+        raise ConfigError(f"{path} is not UTF-8 text; save it as UTF-8") from None
+
+
+def parse_config(text: str, path: Path) -> Config:
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ConfigError(f"{path} is not valid TOML: {error}") from None
+    try:
+        settings = msgspec.convert(_spelled_out(document), Settings, dec_hook=lambda _, x: Duration.parse(x))
+    except msgspec.ValidationError as error:
+        raise ConfigError(f"{path}: {_in_plain_words(str(error))}") from None
+    _check_unique(settings, path)
+    return Config(path, text, settings, Fleet(settings.sites))
+
+
+def read_token(file: Path | None) -> str | None:
+    """The API token from the environment, or else from `file`."""
+    token, source = os.environ.get(TOKEN_VARIABLE, "").strip(), TOKEN_VARIABLE
+    if not token and file is None:
+        return None
+    if not token and file is not None:
+        try:
+            token, source = decode_text(file.read_bytes()).strip(), f"the token file {file}"
+        except (OSError, ValueError) as error:
+            reason = error.strerror if isinstance(error, OSError) else "it is not text"
+            raise ConfigError(f"cannot read the token file {file}: {reason}") from None
+    if not re.fullmatch(r"[!-~]+", token):
+        raise ConfigError(f"{source} must hold one word of ASCII; `openssl rand -hex 24` makes a good one")
+    return token
+
+
+def _spelled_out(document: dict[str, Any]) -> dict[str, Any]:
+    """Expand a bare sensor id to a table, and give each site the fleet's settings that it does not override."""
+    sites = document.get("sites")
+    # Sites go last, so that a mistake in a shared table is reported there and not at a site that copies it.
+    spelled_out = {key: value for key, value in document.items() if key != "sites"}
+    for site in sites if isinstance(sites, list) else []:
+        if not isinstance(site, dict):
+            continue
+        if isinstance(site.get("sensors"), list):
+            site["sensors"] = [{"id": item} if isinstance(item, str) else item for item in site["sensors"]]
+        for table in ("alerts", "calibration"):
+            shared, own = document.get(table, {}), site.get(table, {})
+            if isinstance(shared, dict) and isinstance(own, dict):
+                site[table] = shared | own
+    return spelled_out if sites is None else spelled_out | {"sites": sites}
+
+
+def _in_plain_words(error: str) -> str:
+    problem, _, location = error.partition(" - at `$")
+    key = location.strip("`.")
+    inside = f"{key}." if key else ""
+    if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", problem, re.DOTALL):
+        table = _TABLES[re.sub(r"\[\d+\]", "", key).rpartition(".")[2]]
+        name = quoted(unknown[1])[1:-1]
+        return f"{inside}{name} is not a setting; {suggestion(name, table.__struct_fields__)}"
+    if missing := re.fullmatch(r"Object missing required field `(.*)`", problem):
+        return f"{inside}{missing[1]} is missing; add it"
+    if choice := re.fullmatch(r"Invalid enum value (.*)", problem):
+        choices = "instant, start or end" if key.endswith("label") else "stable or paper"
+        return f"{key} must be {choices}, not {choice[1]}"
+    problem = re.sub(r"`(\w+)(?: \| null)?`", lambda match: _TYPE_WORDS.get(match[1], match[0]), problem)
+    return f"{key}: {problem[0].lower()}{problem[1:]}"
+
+
+def _check_unique(settings: Settings, path: Path) -> None:
+    sites: set[str] = set()
+    sensors: dict[str, str] = {}
+    for number, site in enumerate(settings.sites):
+        # Site ids name folders, and some file systems ignore case.
+        if site.id.casefold() in sites:
+            raise ConfigError(f"{path}: sites[{number}].id: {quoted(site.id)} is used twice; rename one")
+        sites.add(site.id.casefold())
+        for sensor in site.sensor_ids:
+            if sensor in sensors:
+                raise ConfigError(
+                    f"{path}: sites[{number}].sensors: {quoted(sensor)} is already at site "
+                    f"{quoted(sensors[sensor])}; sensor ids must be unique across sites"
+                )
+            sensors[sensor] = site.id

@@ -1,0 +1,27 @@
+"""Log lines, on standard error."""
+
+import logging
+import sys
+import time
+
+
+class _CurrentStderr(logging.Handler):
+    """Looks the stream up for each line, because a progress bar swaps it to keep lines above itself."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            print(self.format(record), file=sys.stderr, flush=True)
+        except (OSError, ValueError):
+            self.handleError(record)
+
+
+def log_to_stderr(level: int, stamped: bool) -> None:
+    """Show our own lines from `level` up, and other libraries' warnings."""
+    formatter = logging.Formatter(
+        "%(asctime)s %(levelname)s %(message)s" if stamped else "%(message)s", "%Y-%m-%dT%H:%M:%SZ"
+    )
+    formatter.converter = time.gmtime
+    handler = _CurrentStderr()
+    handler.setFormatter(formatter)
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.getLogger("rampwatch").setLevel(level)

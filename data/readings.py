@@ -1,0 +1,105 @@
+"""Readings as columns, and what can become of one."""
+
+import enum
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..models._arrays import Bools, Codes, Floats, Ints
+from ..models.quality import lower_limit, outside_limits, upper_limit
+from ..models.sun import Sun
+
+#: A stamp further ahead of the clock would block its sensor until the clock caught up.
+MAX_AHEAD_MS = 300_000
+#: 1950 to 2200, in Unix milliseconds.
+EARLIEST_MS, LATEST_MS = -631_152_000_000, 7_258_118_400_000
+
+
+class Outcome(enum.IntEnum):
+    """The first four are accepted; the rest are the reasons for a rejection."""
+
+    SCORED = 0
+    MISSING = 1
+    LATE = 2
+    DUPLICATE = 3
+    MALFORMED = 4
+    UNKNOWN_SENSOR = 5
+    BAD_TIME = 6
+    NO_ZONE = 7
+    FUTURE = 8
+    TOO_LOW = 9
+    TOO_HIGH = 10
+
+    @property
+    def label(self) -> str:
+        return self.name.lower()
+
+    @property
+    def rejected(self) -> bool:
+        return self >= Outcome.MALFORMED
+
+
+@dataclass(frozen=True)
+class Readings:
+    """A batch of readings.
+
+    Attributes:
+        names: Sensor ids, which `sensor` indexes.
+        time_ms: Stamps in Unix milliseconds.
+        ghi: W/m²; NaN where missing.
+    """
+
+    names: Sequence[str]
+    sensor: Ints
+    time_ms: Ints
+    ghi: Floats
+
+    def __len__(self) -> int:
+        return len(self.sensor)
+
+    def __getitem__(self, rows: Bools | Ints | slice) -> "Readings":
+        return Readings(self.names, self.sensor[rows], self.time_ms[rows], self.ghi[rows])
+
+    @classmethod
+    def join(cls, parts: Sequence["Readings"]) -> "Readings":
+        """One batch from several, in order."""
+        if not parts:
+            return cls((), np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+        names, sensors = parts[0].names, [part.sensor for part in parts]
+        if any(part.names is not names for part in parts):
+            names = sorted({name for part in parts for name in part.names})
+            index = {name: number for number, name in enumerate(names)}
+            sensors = [np.array([index[name] for name in part.names], np.int64)[part.sensor] for part in parts]
+        time_ms, ghi = np.concatenate([p.time_ms for p in parts]), np.concatenate([p.ghi for p in parts])
+        return cls(names, np.concatenate(sensors), time_ms, ghi)
+
+    def of_sensor(self, name: str) -> "Readings":
+        return self[self.sensor == (self.names.index(name) if name in self.names else -1)]
+
+    def distinct(self) -> "Readings":
+        """One reading for each sensor and stamp, the first with a value; sorted by sensor and time."""
+        ordered = self[np.lexsort((np.isnan(self.ghi), self.time_ms, self.sensor))]
+        first = np.ones(len(ordered), bool)
+        first[1:] = (np.diff(ordered.sensor) != 0) | (np.diff(ordered.time_ms) != 0)
+        return ordered[first]
+
+
+def screen(time_ms: Ints, ghi: Floats, sun: Sun, now_ms: int | None) -> tuple[Codes, Floats]:
+    """Each reading's reason for rejection, or `SCORED`; and for an impossible value, the limit that it broke."""
+    outcome, limit = np.zeros(len(ghi), np.int8), np.full(len(ghi), np.nan)
+    too_low, too_high = outside_limits(ghi, sun)
+    if too_low.any():
+        outcome[too_low], limit[too_low] = Outcome.TOO_LOW, lower_limit(sun[too_low])
+    if too_high.any():
+        outcome[too_high], limit[too_high] = Outcome.TOO_HIGH, upper_limit(sun[too_high])
+    if now_ms is not None:
+        outcome[time_ms > now_ms + MAX_AHEAD_MS] = Outcome.FUTURE
+    return outcome, limit
+
+
+def groups(key: Ints) -> list[tuple[int, Ints]]:
+    """Each distinct key, ascending, with the rows that hold it in their order."""
+    order = np.argsort(key, kind="stable")
+    parts = np.split(order, np.flatnonzero(np.diff(key[order])) + 1)
+    return [(int(key[rows[0]]), rows) for rows in parts if len(rows)]

@@ -1,0 +1,178 @@
+"""What rampwatch publishes: events, alerts, days and calibrations. docs/api.md describes each field."""
+
+import datetime as dt
+import hashlib
+import math
+from typing import Literal, Self
+
+from msgspec import Struct, field
+
+from ..models.calibration import Calibration, Method
+from ..models.classes import Moments, RampClass, RampClasses
+from ..models.daily import DayIndices
+from ..models.sky import DarrRange, SkyClass, sky_class
+
+Severity = Literal["warning", "critical"]
+Direction = Literal["up", "down"]
+
+
+def content_id(*parts: object) -> str:
+    """An id that the same content always gets, so a replay repeats ids and invents none."""
+    return hashlib.blake2b("\0".join(map(str, parts)).encode(), digest_size=10).hexdigest()
+
+
+def window_key(window_s: float) -> str:
+    return f"{window_s:.10g}"
+
+
+def finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+class Event(Struct, frozen=True, gc=False):
+    """A run of consecutive high or severe ramps in one direction at one sensor and window."""
+
+    id: str
+    site: str
+    sensor: str
+    start: dt.datetime
+    end: dt.datetime
+    peak: dt.datetime
+    window_s: float
+    direction: Direction
+    delta: float
+    ghi: float
+    z: float
+    ramp_class: RampClass = field(name="class")
+    calibration: int | None
+    provisional: bool
+
+
+class Alert(Struct, frozen=True):
+    """One episode of ramps at a site, with its worst ramp so far."""
+
+    id: str
+    site: str
+    kind: str
+    severity: Severity
+    start: dt.datetime
+    end: dt.datetime | None
+    message: str
+    sensor: str | None = None
+    peak: dt.datetime | None = None
+    window_s: float | None = None
+    delta: float | None = None
+    z: float | None = None
+    provisional: bool = False
+
+
+class WaveletLevel(Struct, frozen=True):
+    """A day's mean wavelet indices at one persistence."""
+
+    persistence_s: float
+    cf_p: float | None
+    cf_e: float | None
+    buffer_s: float | None
+
+
+class Day(Struct, frozen=True):
+    """One sensor's solar day."""
+
+    id: str
+    site: str
+    sensor: str
+    date: dt.date
+    kt: float | None
+    dci: float | None
+    darr: float | None
+    ndarr: float | None
+    sky_class: SkyClass
+    coverage: float
+    samples: int
+    step_s: float
+    provisional: bool
+    wavelet: tuple[WaveletLevel, ...]
+
+    @classmethod
+    def of(cls, site: str, sensor: str, day: DayIndices, darr_range: DarrRange) -> Self:
+        ndarr, wavelet = darr_range.scale(day.darr), day.wavelet
+        levels = zip(wavelet.persistence_s, wavelet.cf_p, wavelet.cf_e, wavelet.buffer_s, strict=True)
+        return cls(
+            id=content_id(site, "day", sensor, day.date),
+            site=site,
+            sensor=sensor,
+            date=day.date,
+            kt=finite(day.kt),
+            dci=finite(day.dci),
+            darr=finite(day.darr),
+            ndarr=finite(ndarr),
+            sky_class=sky_class(day.dci, ndarr, day.coverage),
+            coverage=day.coverage,
+            samples=day.samples,
+            step_s=wavelet.step_s,
+            provisional=darr_range.provisional,
+            wavelet=tuple(WaveletLevel(float(t), *(finite(float(x)) for x in rest)) for t, *rest in levels),
+        )
+
+
+class WindowRecord(Struct, frozen=True):
+    """A calibration's classes for one window."""
+
+    up: Moments
+    down: Moments
+    boundaries: tuple[float, ...]
+    thresholds: dict[Direction, tuple[float, ...]]
+    share: dict[str, float]
+
+    @classmethod
+    def of(cls, classes: RampClasses, share: dict[str, float]) -> Self:
+        up, down = (tuple(row) for row in classes.thresholds.tolist())
+        return cls(classes.up, classes.down, classes.boundaries, {"up": up, "down": down}, share)
+
+    @property
+    def classes(self) -> RampClasses:
+        return RampClasses(self.up, self.down, self.boundaries)
+
+
+class CalibrationRecord(Struct, frozen=True):
+    """One version of a site's calibration."""
+
+    site: str
+    version: int
+    created: dt.datetime
+    as_of: dt.date
+    method: Method
+    provisional: bool
+    windows: dict[str, WindowRecord]
+    darr_range: DarrRange
+    days: tuple[dt.date, ...]
+    extreme_days: tuple[dt.date, ...]
+
+    @classmethod
+    def of(cls, site: str, version: int, created: dt.datetime, fit: Calibration) -> Self:
+        windows = {
+            window_key(window_s): WindowRecord.of(classes, dict(fit.shares[window_s]))
+            for window_s, classes in fit.windows.items()
+        }
+        facts = fit.as_of, fit.method, fit.provisional, windows, fit.darr_range, fit.days, fit.extreme_days
+        return cls(site, version, created, *facts)
+
+    @property
+    def calibration(self) -> Calibration:
+        return Calibration(
+            as_of=self.as_of,
+            method=self.method,
+            provisional=self.provisional,
+            windows={float(key): window.classes for key, window in self.windows.items()},
+            shares={float(key): window.share for key, window in self.windows.items()},
+            darr_range=self.darr_range,
+            days=self.days,
+            extreme_days=self.extreme_days,
+        )
+
+
+def darr_range_for(record: CalibrationRecord | None, step_s: float) -> DarrRange:
+    """The calibration's range if it holds for this step, and otherwise the one for a site with no history."""
+    if record is not None and record.darr_range.step_s == step_s:
+        return record.darr_range
+    return DarrRange.fit([], step_s)

@@ -1,0 +1,122 @@
+"""Versions of each site's calibration, which one is in force, and how its last nightly run went."""
+
+import datetime as dt
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import msgspec
+
+from ...models.calibration import Calibration, Method
+from ...models.station import to_datetime
+from ..errors import UserError, quoted
+from ..records import CalibrationRecord
+from .database import Database
+from .paging import Pager
+
+Status = Literal["fitted", "provisional", "kept", "no_history", "failed"]
+
+
+class Run(msgspec.Struct, frozen=True):
+    """A site's last nightly run. `succeeded` is when one last ended with neither `kept` nor `failed`."""
+
+    ran: dt.datetime
+    succeeded: dt.datetime | None
+    status: Status
+    message: str
+
+
+class Calibrations:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self.page = Pager(database, "calibrations", "body", ["site", "version"], lambda row: _decode(row[0]))
+
+    def add(self, site: str, fit: Calibration, now_ms: int) -> CalibrationRecord:
+        """Store a fit as a new version, unless the last version for that night is the same."""
+        with self._database.transaction() as connection:
+            same_night = self._first("site = ? AND as_of = ? ORDER BY version DESC", [site, str(fit.as_of)])
+            if same_night is not None and same_night.calibration == fit:
+                return same_night
+            (last,) = connection.execute("SELECT max(version) FROM calibrations WHERE site = ?", [site]).fetchone()
+            record = CalibrationRecord.of(site, (last or 0) + 1, to_datetime(now_ms), fit)
+            connection.execute(
+                "INSERT INTO calibrations VALUES (?, ?, ?, ?, ?, ?)",
+                [
+                    site,
+                    record.version,
+                    str(fit.as_of),
+                    fit.method,
+                    fit.provisional,
+                    msgspec.json.encode(record).decode(),
+                ],
+            )
+            return record
+
+    def last_good(self, site: str, through: dt.date, method: Method | None = None) -> CalibrationRecord | None:
+        """The newest fitted calibration for that night or an earlier one."""
+        return self._first(
+            "site = ? AND as_of <= ? AND NOT provisional AND method = coalesce(?, method) "
+            "ORDER BY as_of DESC, version DESC",
+            [site, str(through), method],
+        )
+
+    def in_force(self, site: str) -> CalibrationRecord | None:
+        return self._first("(site, version) = (SELECT site, version FROM in_force WHERE site = ?)", [site])
+
+    def changes(self, after_revision: int) -> tuple[list[CalibrationRecord], int]:
+        """What has come into force since a revision, and the revision now."""
+        rows = self._database.query(
+            "SELECT body, revision FROM in_force JOIN calibrations USING (site, version) "
+            "WHERE revision > ? ORDER BY revision",
+            [after_revision],
+        )
+        return [_decode(body) for body, _ in rows], rows[-1][1] if rows else after_revision
+
+    def pinned(self) -> dict[str, int]:
+        return dict(self._database.query("SELECT site, version FROM in_force WHERE pinned"))
+
+    def promote(self, site: str, unpin: bool = False) -> None:
+        """Put the newest calibration in force, a fitted one before any provisional, unless one is pinned."""
+        with self._database.transaction():
+            newest = self._first("site = ? ORDER BY provisional, as_of DESC, version DESC", [site])
+            if newest is not None and (unpin or site not in self.pinned()):
+                self._enforce(site, newest.version, pinned=False)
+
+    def pin(self, site: str, version: int) -> None:
+        with self._database.transaction():
+            if not 0 < version < 2**63 or self._first("site = ? AND version = ?", [site, version]) is None:
+                raise UserError(
+                    f"site {quoted(site)} has no calibration {version}; `rampwatch calibrations` lists them"
+                )
+            self._enforce(site, version, pinned=True)
+
+    def record_run(self, site: str, status: Status, message: str, now_ms: int) -> None:
+        with self._database.transaction() as connection:
+            connection.execute(
+                "INSERT INTO nightly_runs VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET ran = excluded.ran, "
+                "succeeded = coalesce(excluded.succeeded, succeeded), status = excluded.status, "
+                "message = excluded.message",
+                [site, now_ms, None if status in ("kept", "failed") else now_ms, status, message],
+            )
+
+    def runs(self) -> dict[str, Run]:
+        return {
+            site: Run(to_datetime(ran), succeeded and to_datetime(succeeded), status, message)
+            for site, ran, succeeded, status, message in self._database.query("SELECT * FROM nightly_runs")
+        }
+
+    def _enforce(self, site: str, version: int, pinned: bool) -> None:
+        with self._database.transaction() as connection:
+            connection.execute(
+                "INSERT INTO in_force VALUES (?, ?, ?, (SELECT coalesce(max(revision), 0) + 1 FROM in_force)) "
+                "ON CONFLICT (site) DO UPDATE SET version = excluded.version, pinned = excluded.pinned, "
+                "revision = iif(version = excluded.version, revision, excluded.revision)",
+                [site, version, pinned],
+            )
+
+    def _first(self, rest: str, values: Sequence[Any]) -> CalibrationRecord | None:
+        rows = self._database.query(f"SELECT body FROM calibrations WHERE {rest} LIMIT 1", values)
+        return _decode(rows[0][0]) if rows else None
+
+
+def _decode(body: str) -> CalibrationRecord:
+    return msgspec.json.decode(body, type=CalibrationRecord)

@@ -1,0 +1,131 @@
+"""Readings in Parquet, a folder for each site and solar day."""
+
+import datetime as dt
+import hashlib
+import logging
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from filelock import FileLock
+
+from ..errors import StoreError, check_format
+from ..readings import Readings
+from .files import durable_file
+
+FORMAT = 1
+_FORMAT_KEY = b"rampwatch.format"
+_MAX_PARTS = 24
+_PART_NAME = re.compile(r"\d{6}-[0-9a-f]{8}\.parquet")
+_DAY_NAME = re.compile(r"date=\d{4}-\d\d-\d\d")
+_SCHEMA = pa.schema(
+    [("time", pa.timestamp("ms", "UTC")), ("sensor", pa.dictionary(pa.int32(), pa.string())), ("ghi", pa.float64())],
+    metadata={_FORMAT_KEY: str(FORMAT)},
+)
+
+log = logging.getLogger(__name__)
+
+
+class History:
+    """A day is a series of numbered parts, none of which ever changes.
+
+    Reading drops repeats across parts, so writing something twice, as after a crash, does no harm.
+    """
+
+    def __init__(self, folder: Path, locks: Path) -> None:
+        self._folder = folder
+        self._locks = locks
+
+    def dates(self, site: str) -> list[dt.date]:
+        names = (folder.name for folder in self._site_folder(site).glob("date=*"))
+        return sorted(dt.date.fromisoformat(n.removeprefix("date=")) for n in names if _DAY_NAME.fullmatch(n))
+
+    def fingerprint(self, site: str, date: dt.date) -> str:
+        """Changes whenever the day's readings may have."""
+        return " ".join(part.name for part in self._parts(site, date))
+
+    def read(self, site: str, date: dt.date) -> Readings:
+        with self._lock(site):
+            return _read(self._parts(site, date))
+
+    def append(self, site: str, date: dt.date, readings: Readings) -> None:
+        """Add readings without reading what is there, unless the day has grown many parts."""
+        with self._lock(site):
+            parts = self._parts(site, date)
+            self._write(site, date, readings.distinct(), parts)
+        if len(parts) >= _MAX_PARTS:
+            try:
+                self.merge(site, date)
+            except StoreError as error:
+                log.warning("%s", error)
+
+    def merge(self, site: str, date: dt.date, extra: Readings | None = None) -> tuple[Readings, str, int]:
+        """Make the day one file, adding `extra`. Returns its readings, fingerprint, and how many are new."""
+        with self._lock(site):
+            parts = self._parts(site, date)
+            before = _read(parts)
+            after = before if extra is None else Readings.join([before, extra]).distinct()
+            new = len(after) - len(before)
+            filled = np.isfinite(after.ghi).sum() - np.isfinite(before.ghi).sum()
+            if len(parts) > 1 or new or filled:
+                self._write(site, date, after, parts)
+                for part in parts:
+                    part.unlink()
+            return after, self.fingerprint(site, date), max(new, int(filled))
+
+    def _site_folder(self, site: str) -> Path:
+        return self._folder / f"site={quote(site, safe='')}"
+
+    def _day_folder(self, site: str, date: dt.date) -> Path:
+        return self._site_folder(site) / f"date={date}"
+
+    def _lock(self, site: str) -> FileLock:
+        return FileLock(self._locks / f"{self._site_folder(site).name}.lock")
+
+    def _parts(self, site: str, date: dt.date) -> list[Path]:
+        files = self._day_folder(site, date).glob("*.parquet")
+        return sorted(file for file in files if _PART_NAME.fullmatch(file.name))
+
+    def _write(self, site: str, date: dt.date, readings: Readings, earlier: Sequence[Path]) -> None:
+        used, sensor = np.unique(readings.sensor, return_inverse=True)
+        names = pa.DictionaryArray.from_arrays(sensor.astype(np.int32), [readings.names[i] for i in used])
+        table = pa.table([readings.time_ms, names, pa.array(readings.ghi, from_pandas=True)], schema=_SCHEMA)
+        buffer = pa.BufferOutputStream()
+        pq.write_table(
+            table,
+            buffer,
+            compression="zstd",
+            use_dictionary=["sensor", "ghi"],
+            column_encoding={"time": "DELTA_BINARY_PACKED"},
+            write_page_checksum=True,
+        )
+        content = buffer.getvalue()
+        number = int(earlier[-1].name[:6]) + 1 if earlier else 1
+        name = f"{number:06}-{hashlib.blake2b(content, digest_size=4).hexdigest()}.parquet"
+        with durable_file(self._day_folder(site, date) / name) as file:
+            file.write(content)
+
+
+def _read(parts: Sequence[Path]) -> Readings:
+    readings = Readings.join([_read_part(part) for part in parts])
+    return readings.distinct() if len(parts) > 1 else readings
+
+
+def _read_part(path: Path) -> Readings:
+    try:
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            check_format(path, int(file.schema_arrow.metadata[_FORMAT_KEY]), FORMAT)
+            table = file.read(use_threads=False)
+        sensor = table["sensor"].combine_chunks()
+        return Readings(
+            sensor.dictionary.to_pylist(),
+            sensor.indices.to_numpy().astype(np.int64),
+            table["time"].to_numpy().astype(np.int64),
+            table["ghi"].to_numpy().astype(np.float64),
+        )
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        raise StoreError(f"{path} is damaged; restore it from a backup, or move it away") from error

@@ -1,0 +1,160 @@
+"""The journal: every input that changed the engine, in order, until history and a snapshot cover it."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import msgspec
+import numpy as np
+from filelock import FileLock
+
+from ...models._arrays import Bools, Ints, Records
+from ...models.station import day_to_date
+from ..fleet import Fleet
+from ..readings import Readings, groups
+from ..records import CalibrationRecord
+from .database import Database
+from .history import History
+
+_ROW = np.dtype([("key", "<i4"), ("day", "<i4"), ("time_ms", "<i8"), ("ghi", "<f8")])
+_ENTRIES_AT_ONCE = 256
+_ARCHIVE_ROWS_AT_ONCE = 4_000_000
+_ARCHIVED = "archived"
+
+Entry = tuple[Literal["readings", "tick", "calibration"], bytes]
+
+
+@dataclass(frozen=True)
+class Tick:
+    """The wall clock, as shown to the sensors that had gone quiet."""
+
+    now_ms: int
+    idle: Bools
+
+
+class _StoredTick(msgspec.Struct):
+    now_ms: int
+    keys: list[int]
+
+
+class Codec:
+    """Turns a fleet's inputs into entries and back. Entries name sensors by keys that outlive the fleet."""
+
+    def __init__(self, fleet: Fleet, keys: Ints, key_count: int) -> None:
+        self._fleet = fleet
+        self._keys = keys
+        self._sensor_of_key = np.full(key_count, -1, np.int64)
+        self._sensor_of_key[keys] = np.arange(len(keys))
+
+    def readings(self, readings: Readings, day: Ints) -> Entry:
+        rows = np.empty(len(readings), _ROW)
+        rows["key"], rows["day"] = self._keys[readings.sensor], day
+        rows["time_ms"], rows["ghi"] = readings.time_ms, readings.ghi
+        return "readings", rows.tobytes()
+
+    def tick(self, tick: Tick) -> Entry:
+        return "tick", msgspec.json.encode(_StoredTick(tick.now_ms, self._keys[tick.idle].tolist()))
+
+    def calibration(self, record: CalibrationRecord) -> Entry:
+        return "calibration", msgspec.json.encode(record)
+
+    def decode(self, kind: str, body: bytes) -> Readings | Tick | CalibrationRecord:
+        """The input, less any sensors that the fleet no longer has."""
+        if kind == "calibration":
+            return msgspec.json.decode(body, type=CalibrationRecord)
+        if kind == "tick":
+            stored = msgspec.json.decode(body, type=_StoredTick)
+            return Tick(stored.now_ms, np.isin(self._keys, stored.keys))
+        rows = np.frombuffer(body, _ROW)
+        sensor = self._sensor_of_key[rows["key"]]
+        return Readings(self._fleet.sensor_ids, sensor, rows["time_ms"], rows["ghi"])[sensor >= 0]
+
+
+class Journal:
+    def __init__(self, database: Database, history: History, archive_lock: FileLock) -> None:
+        self._database = database
+        self._history = history
+        self._archive_lock = archive_lock
+
+    def codec(self, fleet: Fleet) -> Codec:
+        pairs = [(site.id, sensor) for site in fleet.sites for sensor in site.sensor_ids]
+        with self._database.transaction() as connection:
+            connection.executemany("INSERT OR IGNORE INTO sensors (site, sensor) VALUES (?, ?)", pairs)
+        sites, sensors = self._names_by_key()
+        keys = {pair: key for key, pair in enumerate(zip(sites, sensors, strict=True))}
+        return Codec(fleet, np.array([keys[pair] for pair in pairs], np.int64), len(sensors))
+
+    def append(self, entries: Sequence[Entry]) -> None:
+        with self._database.transaction() as connection:
+            connection.executemany("INSERT INTO journal (kind, body) VALUES (?, ?)", entries)
+
+    def last_seq(self) -> int:
+        rows = self._database.query("SELECT seq FROM sqlite_sequence WHERE name = 'journal'")
+        return int(rows[0][0]) if rows else 0
+
+    def entries(self, after_seq: int) -> Iterator[tuple[int, str, bytes]]:
+        """Entries with their numbers, up to the last that was there at the start."""
+        sql = "SELECT seq, kind, body FROM journal WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ?"
+        last_seq = self.last_seq()
+        while rows := self._database.query(sql, [after_seq, last_seq, _ENTRIES_AT_ONCE]):
+            yield from rows
+            after_seq = rows[-1][0]
+
+    def trim(self, through_seq: int) -> None:
+        """Drop entries up to that one, but none that history lacks."""
+        through_seq = min(through_seq, self._database.mark(_ARCHIVED))
+        oldest = "SELECT seq FROM journal WHERE seq <= ? ORDER BY seq LIMIT ?"
+        # In short transactions, because ingest waits for each.
+        while self._database.query(oldest, [through_seq, 1]):
+            with self._database.transaction() as connection:
+                connection.execute(f"DELETE FROM journal WHERE seq IN ({oldest})", [through_seq, _ENTRIES_AT_ONCE])
+
+    def archive(self) -> None:
+        """Copy new readings to history."""
+        with self._archive_lock:
+            for seq, rows in self._unarchived():
+                sites, sensors = self._names_by_key()
+                site_ids, site_of_key = np.unique(np.array(sites, dtype=object), return_inverse=True)
+                for site, at_site in groups(site_of_key[rows["key"]]):
+                    for day, on_day in groups(rows["day"][at_site]):
+                        readings = _as_readings(rows[at_site[on_day]], sensors)
+                        self._history.append(site_ids[site], day_to_date(day), readings)
+                self._database.set_mark(_ARCHIVED, seq)
+
+    def recent(self, site: str) -> dict[dt.date, Readings]:
+        """A site's readings that history may lack. Call this before reading history, to miss none."""
+        keys = [key for (key,) in self._database.query("SELECT key FROM sensors WHERE site = ?", [site])]
+        parts = [rows[np.isin(rows["key"], keys)] for _, rows in self._unarchived()]
+        rows, sensors = np.concatenate([np.empty(0, _ROW), *parts]), self._names_by_key()[1]
+        return {day_to_date(day): _as_readings(rows[on_day], sensors) for day, on_day in groups(rows["day"])}
+
+    def sites_of(self, sensor: str) -> list[str]:
+        """Every site that the sensor has belonged to."""
+        return [site for (site,) in self._database.query("SELECT site FROM sensors WHERE sensor = ?", [sensor])]
+
+    def _unarchived(self) -> Iterator[tuple[int, Records]]:
+        bodies: list[bytes] = []
+        size = seq = 0
+        for seq, kind, body in self.entries(self._database.mark(_ARCHIVED)):
+            if kind == "readings":
+                bodies.append(body)
+                size += len(body)
+            if size >= _ARCHIVE_ROWS_AT_ONCE * _ROW.itemsize:
+                yield seq, np.frombuffer(b"".join(bodies), _ROW)
+                bodies, size = [], 0
+        if seq:
+            yield seq, np.frombuffer(b"".join(bodies), _ROW)
+
+    def _names_by_key(self) -> tuple[list[str], list[str]]:
+        rows = self._database.query("SELECT key, site, sensor FROM sensors ORDER BY key")
+        size = rows[-1][0] + 1 if rows else 0
+        sites, sensors = [""] * size, [""] * size
+        for key, site, sensor in rows:
+            sites[key], sensors[key] = site, sensor
+        return sites, sensors
+
+
+def _as_readings(rows: Records, sensors: Sequence[str]) -> Readings:
+    keys, sensor = np.unique(rows["key"], return_inverse=True)
+    return Readings([sensors[key] for key in keys], sensor, rows["time_ms"], rows["ghi"])

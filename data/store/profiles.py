@@ -1,0 +1,69 @@
+"""A cache of day profiles, so that a nightly fit reads only the days that changed."""
+
+import datetime as dt
+import io
+import json
+from typing import Any
+
+import numpy as np
+
+from ...models.distribution import RampDistribution
+from ...models.ibedi import DayProfile
+from .database import Database
+
+
+class Profiles:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def sources(self, site: str) -> dict[dt.date, str]:
+        """What each day was computed from, as given to `save`."""
+        rows = self._database.query("SELECT date, source FROM profiles WHERE site = ?", [site])
+        return {dt.date.fromisoformat(date): source for date, source in rows}
+
+    def save(self, site: str, date: dt.date, source: str, profile: DayProfile | None) -> None:
+        """Record a day's profile, or that it has none because no sensor's day is complete."""
+        values = [profile.kt, profile.rmsd, json.dumps(profile.darr), _pack(profile)] if profile else [None] * 4
+        with self._database.transaction() as connection:
+            connection.execute(
+                "INSERT OR REPLACE INTO profiles VALUES (?, ?, ?, ?, ?, ?, ?)", [site, str(date), source, *values]
+            )
+
+    def forget(self, site: str, date: dt.date) -> None:
+        with self._database.transaction() as connection:
+            connection.execute("DELETE FROM profiles WHERE site = ? AND date = ?", [site, str(date)])
+
+    def between(self, site: str, first: dt.date, last: dt.date) -> list[DayProfile]:
+        """Complete days from `first` to `last` inclusive, oldest first."""
+        return [
+            DayProfile(dt.date.fromisoformat(date), kt, rmsd, tuple(json.loads(darr)), _unpack(ramps))
+            for date, kt, rmsd, darr, ramps in self._rows("date, kt, rmsd, darr, ramps", site, first, last)
+        ]
+
+    def darr_between(self, site: str, first: dt.date, last: dt.date) -> list[list[float]]:
+        return [json.loads(darr) for (darr,) in self._rows("darr", site, first, last)]
+
+    def _rows(self, columns: str, site: str, first: dt.date, last: dt.date) -> list[Any]:
+        return self._database.query(
+            f"SELECT {columns} FROM profiles WHERE site = ? AND date BETWEEN ? AND ? AND kt IS NOT NULL ORDER BY date",
+            [site, str(first), str(last)],
+        )
+
+
+def _pack(profile: DayProfile) -> bytes:
+    ramps, buffer = profile.ramps.values(), io.BytesIO()
+    np.savez_compressed(
+        buffer,
+        windows_s=list(profile.ramps),
+        counts=[each.counts for each in ramps],
+        sums=[each.sums for each in ramps],
+        squares=[each.squares for each in ramps],
+        zeros=[each.zeros for each in ramps],
+    )
+    return buffer.getvalue()
+
+
+def _unpack(body: bytes) -> dict[float, RampDistribution]:
+    with np.load(io.BytesIO(body), allow_pickle=False) as arrays:
+        ramps = map(RampDistribution, arrays["counts"], arrays["sums"], arrays["squares"], arrays["zeros"].tolist())
+        return dict(zip(arrays["windows_s"].tolist(), ramps, strict=True))

@@ -1,0 +1,108 @@
+"""Events, alerts and days in the database. Saving one again replaces it."""
+
+import datetime as dt
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, TypeVar
+
+import msgspec
+
+from ...models.sky import DarrRange, SkyClass, sky_class
+from ...models.station import to_datetime, to_ms
+from ..records import Alert, Day, Event
+from .database import Database
+from .paging import Pager
+
+Item = TypeVar("Item", bound=msgspec.Struct)
+
+
+def _time_to_ms(time: dt.datetime) -> int:
+    return to_ms(time.timestamp())
+
+
+_CODECS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
+    "start": (_time_to_ms, to_datetime),
+    "end": (_time_to_ms, to_datetime),
+    "peak": (_time_to_ms, to_datetime),
+    "date": (str, str),
+    "provisional": (int, bool),
+    "wavelet": (lambda levels: msgspec.json.encode(levels).decode(), msgspec.json.decode),
+}
+
+
+class _Table(Generic[Item]):
+    """A table with a column for each field of a record."""
+
+    def __init__(self, database: Database, name: str, kind: type[Item], order: Sequence[str]) -> None:
+        self._database, self._name, self._kind = database, name, kind
+        self._fields = kind.__struct_encode_fields__
+        self._columns = ", ".join(f'"{field}"' for field in self._fields)
+        self._coded = [(i, *_CODECS[field]) for i, field in enumerate(self._fields) if field in _CODECS]
+        self.page = Pager(database, name, self._columns, order, self._item)
+
+    def save(self, items: Sequence[Item], replace_if: str = "true") -> None:
+        if not items:
+            return
+        rows = [list(msgspec.structs.astuple(item)) for item in items]
+        for column, encode, _ in self._coded:
+            for row in rows:
+                row[column] = None if row[column] is None else encode(row[column])
+        changes = ", ".join(f'"{field}" = excluded."{field}"' for field in self._fields)
+        with self._database.transaction() as connection:
+            connection.executemany(
+                f"INSERT INTO {self._name} ({self._columns}) VALUES ({', '.join('?' * len(self._fields))}) "
+                f"ON CONFLICT DO UPDATE SET {changes} WHERE {replace_if}",
+                rows,
+            )
+
+    def _item(self, values: Sequence[Any]) -> Item:
+        row = list(values)
+        for column, _, decode in self._coded:
+            row[column] = None if row[column] is None else decode(row[column])
+        return msgspec.convert(dict(zip(self._fields, row, strict=True)), self._kind)
+
+
+class Results:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self.events = _Table(database, "events", Event, ["start", "id"])
+        self.alerts = _Table(database, "alerts", Alert, ["start", "id"])
+        self.days = _Table(database, "days", Day, ["date", "site", "sensor"])
+
+    def save_live_days(self, days: Sequence[Day]) -> None:
+        """Save days, except over fuller ones: the nightly job sees late and imported readings too."""
+        self.days.save(days, replace_if="excluded.coverage >= coverage")
+
+    def save_recomputed_days(self, days: Sequence[Day]) -> None:
+        """Save days, except over fuller ones from before the site's step was changed."""
+        self.days.save(days, replace_if="excluded.step_s = step_s OR excluded.coverage >= coverage")
+
+    def reclass_provisional_days(self, site: str, darr_range: DarrRange) -> None:
+        """Scale and class again the days that had only a provisional range."""
+        where = {"site = ?": site, "step_s = ?": darr_range.step_s, "provisional": True}
+        with self._database.transaction():
+            self.days.save([_reclassed(day, darr_range) for day in self.days.page.all(where)])
+
+    def open_alerts(self) -> list[Alert]:
+        return self.alerts.page.all({'"end" IS NULL': True})
+
+    def date_span(self, site: str, through: dt.date) -> tuple[dt.date, dt.date] | None:
+        """The first and last date, up to `through`, that the site has a summary of."""
+        sql = "SELECT min(date), max(date) FROM days WHERE site = ? AND date <= ?"
+        first, last = self._database.query(sql, [site, str(through)])[0]
+        return (dt.date.fromisoformat(first), dt.date.fromisoformat(last)) if first else None
+
+    def latest_sky(self, site: str) -> list[tuple[SkyClass, float | None, float | None, float | None]]:
+        """Sky class, Kt, DCI and nDARR of each sensor, on the last date that the site has."""
+        return self._database.query(
+            "SELECT sky_class, kt, dci, ndarr FROM days "
+            "WHERE site = :site AND date = (SELECT max(date) FROM days WHERE site = :site)",
+            {"site": site},
+        )
+
+
+def _reclassed(day: Day, darr_range: DarrRange) -> Day:
+    day = msgspec.structs.replace(day, provisional=darr_range.provisional)
+    if day.darr is None or day.dci is None:
+        return day
+    ndarr = darr_range.scale(day.darr)
+    return msgspec.structs.replace(day, ndarr=ndarr, sky_class=sky_class(day.dci, ndarr, day.coverage))

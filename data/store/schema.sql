@@ -1,0 +1,105 @@
+-- Format 1. Times are Unix milliseconds, and dates are ISO 8601 text.
+
+CREATE TABLE marks (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID;
+
+-- Keys stay the same when the configuration changes.
+CREATE TABLE sensors (key INTEGER PRIMARY KEY, site TEXT NOT NULL, sensor TEXT NOT NULL, UNIQUE (site, sensor));
+
+CREATE TABLE journal (seq INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT NOT NULL, body BLOB NOT NULL);
+
+CREATE TABLE events (
+    id TEXT NOT NULL,
+    site TEXT NOT NULL,
+    sensor TEXT NOT NULL,
+    start INTEGER NOT NULL,
+    "end" INTEGER NOT NULL,
+    peak INTEGER NOT NULL,
+    window_s REAL NOT NULL,
+    direction TEXT NOT NULL,
+    delta REAL NOT NULL,
+    ghi REAL NOT NULL,
+    z REAL NOT NULL,
+    class TEXT NOT NULL,
+    calibration INTEGER,
+    provisional INTEGER NOT NULL,
+    PRIMARY KEY (start, id)
+) WITHOUT ROWID;
+CREATE INDEX events_by_site ON events (site, start, id);
+CREATE INDEX events_by_sensor ON events (sensor, start, id);
+
+CREATE TABLE alerts (
+    id TEXT PRIMARY KEY,
+    site TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    severity TEXT NOT NULL,
+    start INTEGER NOT NULL,
+    "end" INTEGER,
+    message TEXT NOT NULL,
+    sensor TEXT,
+    peak INTEGER,
+    window_s REAL,
+    delta REAL,
+    z REAL,
+    provisional INTEGER NOT NULL
+) WITHOUT ROWID;
+CREATE INDEX alerts_by_start ON alerts (start, id);
+CREATE INDEX alerts_by_site ON alerts (site, start, id);
+CREATE INDEX open_alerts ON alerts (start, id) WHERE "end" IS NULL;
+
+CREATE TABLE days (
+    id TEXT NOT NULL,
+    site TEXT NOT NULL,
+    sensor TEXT NOT NULL,
+    date TEXT NOT NULL,
+    kt REAL,
+    dci REAL,
+    darr REAL,
+    ndarr REAL,
+    sky_class TEXT NOT NULL,
+    coverage REAL NOT NULL,
+    samples INTEGER NOT NULL,
+    step_s REAL NOT NULL,
+    provisional INTEGER NOT NULL,
+    wavelet TEXT NOT NULL, -- JSON
+    PRIMARY KEY (date, site, sensor)
+);
+CREATE INDEX days_by_site ON days (site, date, sensor);
+CREATE INDEX days_by_sensor ON days (sensor, date, site);
+
+CREATE TABLE calibrations (
+    site TEXT NOT NULL,
+    version INTEGER NOT NULL,
+    as_of TEXT NOT NULL,
+    method TEXT NOT NULL,
+    provisional INTEGER NOT NULL,
+    body TEXT NOT NULL, -- JSON
+    PRIMARY KEY (site, version)
+);
+
+-- `revision` grows with each change, which is how a running service finds them.
+CREATE TABLE in_force (
+    site TEXT PRIMARY KEY,
+    version INTEGER NOT NULL,
+    pinned INTEGER NOT NULL,
+    revision INTEGER NOT NULL UNIQUE
+);
+
+CREATE TABLE nightly_runs (
+    site TEXT PRIMARY KEY,
+    ran INTEGER NOT NULL,
+    succeeded INTEGER,
+    status TEXT NOT NULL,
+    message TEXT NOT NULL
+);
+
+-- A cache of what fits need from history. The last four columns are null for a day with no complete sensor.
+CREATE TABLE profiles (
+    site TEXT NOT NULL,
+    date TEXT NOT NULL,
+    source TEXT NOT NULL,
+    kt REAL,
+    rmsd REAL,
+    darr TEXT, -- JSON
+    ramps BLOB, -- NumPy .npz
+    PRIMARY KEY (site, date)
+);

@@ -1,0 +1,73 @@
+"""Engine state on disk: NumPy arrays and a JSON description in one zip file, with no pickle."""
+
+import logging
+import re
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from ...models._arrays import Records
+from ..errors import check_format
+from .files import durable_file
+
+FORMAT = 1
+_GENERATIONS = 2
+_NAME = re.compile(r"\d{15}\.npz")
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Named arrays, and JSON that says which sensors and sites their rows stand for."""
+
+    layout: bytes
+    arrays: dict[str, Records]
+
+    def write(self, file: IO[bytes]) -> None:
+        layout = np.frombuffer(self.layout, np.uint8)
+        np.savez(file, format=FORMAT, layout=layout, **self.arrays)  # type: ignore[arg-type]
+
+    @classmethod
+    def read(cls, file: IO[bytes], name: object) -> "Snapshot":
+        with np.load(file, allow_pickle=False) as archive:
+            check_format(name, int(archive["format"]), FORMAT)
+            arrays = {key: archive[key] for key in archive.files if key not in ("format", "layout")}
+            return cls(archive["layout"].tobytes(), arrays)
+
+
+class Snapshots:
+    """Each file is named for the last journal entry that it covers. Two are kept, in case one is damaged."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def save(self, snapshot: Snapshot, seq: int) -> int:
+        """Returns the journal entry up to which no kept snapshot needs a replay."""
+        with durable_file(self._folder / f"{seq:015}.npz") as file:
+            snapshot.write(file)
+        files = self._files()
+        for old in files[:-_GENERATIONS]:
+            old.unlink()
+        return int(files[-_GENERATIONS].stem) if len(files) >= _GENERATIONS else 0
+
+    def latest(self, through_seq: int) -> tuple[Snapshot | None, int]:
+        """The newest sound snapshot of a journal that ends at `through_seq`, and the entry that it covers."""
+        for path in reversed(self._files()):
+            try:
+                with path.open("rb") as file:
+                    snapshot = Snapshot.read(file, path)
+                if int(path.stem) <= through_seq:
+                    return snapshot, int(path.stem)
+                problem = "it is ahead of the database"
+            except (zipfile.BadZipFile, EOFError, KeyError, ValueError, NotImplementedError) as error:
+                problem = f"it is damaged ({error})"
+            log.warning("Setting %s aside and replaying the journal instead: %s", path, problem)
+            path.replace(path.with_suffix(".unusable"))
+        return None, 0
+
+    def _files(self) -> list[Path]:
+        return sorted(path for path in self._folder.glob("*.npz") if _NAME.fullmatch(path.name))
