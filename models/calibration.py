@@ -70,11 +70,7 @@ class Fitter:
             raise ValueError(f"method must be stable or paper, not {self.method!r}")
 
     def fit(
-        self,
-        as_of: dt.date,
-        days: Sequence[DayProfile],
-        darr_range: DarrRange,
-        previous: Calibration | None = None,
+        self, as_of: dt.date, days: Sequence[DayProfile], darr_range: DarrRange, previous: Calibration | None = None
     ) -> Calibration:
         """Fit on `days`, or with fewer than ten give the provisional calibration.
 

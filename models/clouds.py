@@ -116,9 +116,7 @@ class CloudField:
         for here, frame in zip(np.split(order, ends[:-1]), self.frames(), strict=False):
             before = row[here].astype(np.int64)
             after = row[here] - before
-            heights[here] = (
-                frame[before, column[here]] * (1 - after) + frame[before + 1, column[here]] * after
-            )
+            heights[here] = frame[before, column[here]] * (1 - after) + frame[before + 1, column[here]] * after
         return 1 - self.shading(distance_m.max()).opacity(heights).reshape(distance_m.shape)
 
 
@@ -144,11 +142,7 @@ def _displace(side: int, noise: Floats, first_row: Floats) -> Floats:
             half_stage += 1
             for row in range(half if centres or joined else 0, side + 1, span if centres else half):
                 for column in range(half if centres or row % span == 0 else 0, side + 1, span):
-                    mean = (
-                        _corner_mean(frame, row, column, half)
-                        if centres
-                        else _side_mean(frame, row, column, half)
-                    )
+                    mean = _corner_mean(frame, row, column, half) if centres else _side_mean(frame, row, column, half)
                     frame[row, column] = mean + spread * noise[used]
                     used += 1
         span = half
@@ -158,10 +152,7 @@ def _displace(side: int, noise: Floats, first_row: Floats) -> Floats:
 @compiled
 def _corner_mean(frame: Floats, row: int, column: int, reach: int) -> float:
     above, below = frame[row - reach], frame[row + reach]
-    return (
-        float(above[column - reach] + above[column + reach] + below[column - reach] + below[column + reach])
-        / 4
-    )
+    return float(above[column - reach] + above[column + reach] + below[column - reach] + below[column + reach]) / 4
 
 
 @compiled

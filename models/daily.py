@@ -73,9 +73,7 @@ class DayTracker:
         )
         self.state["day"] = NEVER
 
-    def update(
-        self, sensor: Ints, ghi: Floats, sun: Sun, periodogram: Floats
-    ) -> list[tuple[int, DayIndices]]:
+    def update(self, sensor: Ints, ghi: Floats, sun: Sun, periodogram: Floats) -> list[tuple[int, DayIndices]]:
         """Add readings, in increasing slots for each sensor. Returns the sensors and days that they ended."""
         ended = np.empty(len(sensor), self.state.dtype)
         count = _accumulate(

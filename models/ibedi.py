@@ -65,7 +65,7 @@ def fixed_classes(window_s: float, seen: RampDistribution | None = None) -> Ramp
     position = np.log(window_s), np.log(_FIXED_WINDOWS_S)
     thresholds = np.exp([np.interp(*position, np.log(ends)) for ends in _FIXED_THRESHOLDS.T]).round(1)
     typical = Moments(float(thresholds[0]) / 10, float(thresholds[0]) / 4)
-    either = seen.either if seen and 0 < seen.either.std and seen.either.mean < thresholds[0] else typical
+    either = seen.either if seen and seen.either.std > 0 and seen.either.mean < thresholds[0] else typical
     shared = RampClasses(either, either, tuple(either.z(thresholds).tolist()))
     if seen is None:
         return shared
@@ -163,8 +163,8 @@ def _severe_factor(severe: float, z: Floats, history: RampDistribution, share: t
     falling, at_or_above = z[seen][order], np.cumsum(history.counts.ravel()[seen][order])
     # A boundary midway to the next size makes the matching count of ramps severe.
     candidates = (falling + np.append(falling[1:], falling[-1])) / 2
-    fewest = min(at_or_above.searchsorted(share[0] * history.total), len(candidates) - 1)
-    most = max(at_or_above.searchsorted(share[1] * history.total, side="right") - 1, fewest)
+    fewest = min(int(at_or_above.searchsorted(share[0] * history.total)), len(candidates) - 1)
+    most = max(int(at_or_above.searchsorted(share[1] * history.total, side="right")) - 1, fewest)
     return float(np.clip(severe, candidates[most], candidates[fewest]) / severe)
 
 
@@ -175,9 +175,7 @@ def _near_previous(boundaries: Floats, classes: RampClasses, previous: RampClass
     lowest = np.maximum(classes.up.z(up / reach), classes.down.z(down / reach))
     highest = np.minimum(classes.up.z(up * reach), classes.down.z(down * reach))
     # If up and down ramps changed very differently no boundary suits both, and they share the excess.
-    return np.where(
-        lowest <= highest, np.minimum(np.maximum(boundaries, lowest), highest), (lowest + highest) / 2
-    )
+    return np.where(lowest <= highest, np.minimum(np.maximum(boundaries, lowest), highest), (lowest + highest) / 2)
 
 
 def _checked(classes: RampClasses, history: RampDistribution) -> RampClasses:

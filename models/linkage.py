@@ -18,10 +18,10 @@ def cluster_boundaries(values: ArrayLike, clusters: int = 4) -> Floats:
     distinct, counts = np.unique(np.asarray(values, dtype=np.float64), return_counts=True)
     if not np.isfinite(distinct).all():
         raise ValueError("cannot cluster missing or infinite values")
-    if not 1 <= clusters <= len(distinct):
+    if not 2 <= clusters <= len(distinct):
         raise ValueError(f"cannot make {clusters} clusters from {len(distinct)} distinct values")
     heights = _merge_heights(distinct, counts)
-    cuts = np.sort(np.argpartition(-heights, clusters - 2)[: clusters - 1]) if clusters > 1 else []
+    cuts = np.sort(np.argpartition(-heights, clusters - 2)[: clusters - 1])
     return np.asarray((distinct[:-1][cuts] + distinct[1:][cuts]) / 2)
 
 

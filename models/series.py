@@ -183,7 +183,7 @@ def _first_in_each_slot(slot: Ints, missing: Bools) -> Ints:
     if (np.diff(slot) > 0).all():
         return np.arange(len(slot))
     order = np.lexsort((missing, slot))
-    return order[np.append(True, np.diff(slot[order]) > 0)]
+    return np.asarray(order[np.append(True, np.diff(slot[order]) > 0)])
 
 
 def _to_ms(time: Any) -> Ints:
@@ -194,7 +194,7 @@ def _to_ms(time: Any) -> Ints:
         seconds = index.to_numpy(np.float64)
         if (np.abs(seconds) > 1e10).any():
             raise ValueError("numeric times must be Unix seconds; these look like a finer unit")
-        return np.round(seconds * 1000).astype(np.int64)
+        return np.array(np.round(seconds * 1000), dtype=np.int64)
     stamps = pd.DatetimeIndex(index)
     if stamps.tz is None and not (isinstance(time, np.ndarray) and time.dtype.kind == "M"):
         raise ValueError("the times have no zone: give them one, for example with tz_localize")

@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-SkyClass = Literal[
-    "clear", "low_intermittent", "high_intermittent", "high_variability", "overcast", "incomplete"
-]
+SkyClass = Literal["clear", "low_intermittent", "high_intermittent", "high_variability", "overcast", "incomplete"]
 
 #: A day is complete when its valid readings cover this share of its clear-sky energy.
 MIN_COVERAGE = 0.8

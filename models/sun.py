@@ -118,9 +118,7 @@ class SunTables:
         hour_angle_deg = solar_ms / DAY_MS * 360 - 180 + equation_of_time_min / 4
         with np.errstate(invalid="ignore"):  # Rounding can put the cosine past 1 with the sun overhead.
             zenith = pvlib.solarposition.solar_zenith_analytical(
-                np.radians(self._latitude[station, None]),
-                np.radians(hour_angle_deg),
-                np.radians(declination_deg),
+                np.radians(self._latitude[station, None]), np.radians(hour_angle_deg), np.radians(declination_deg)
             )
         zenith = np.nan_to_num(zenith)
         tables["normal"] = normal[:, _KNOTS // 2]

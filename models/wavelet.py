@@ -47,7 +47,7 @@ class WaveletIndices:
 
     @property
     def _persistence_steps(self) -> Floats:
-        return 2.0 ** np.arange(len(self.cf_p))
+        return np.exp2(np.arange(len(self.cf_p), dtype=np.float64))
 
 
 def level_count(step_s: float) -> int:
@@ -112,17 +112,15 @@ class HaarTracker:
         clearness = clearness_index(ghi, sun)
         return _periodogram(self.state, self._recent_weight, sensor, sun.slot, sun.day, clearness)
 
-    def recent(self, slot: Ints) -> Floats:
-        """Each sensor's exponentially weighted mean periodogram; NaN if it has lapsed by the given slot."""
-        weight = self.state["recent_weight"]
-        defined = (weight > 0) & (slot - self.state["slot"] <= MAX_GAP_STEPS)[:, None]
-        return np.asarray(self.state["recent_sum"] / np.where(defined, weight, np.nan))
+    def recent(self, sensors: slice, slot: Ints) -> Floats:
+        """Those sensors' exponentially weighted mean periodogram; NaN if it has lapsed by their `slot`."""
+        state = self.state[sensors]
+        defined = (state["recent_weight"] > 0) & (slot - state["slot"] <= MAX_GAP_STEPS)[:, None]
+        return np.asarray(state["recent_sum"] / np.where(defined, state["recent_weight"], np.nan))
 
 
 @compiled
-def _periodogram(
-    state: Records, weight: float, sensor: Ints, slot: Ints, day: Ints, clearness: Floats
-) -> Floats:
+def _periodogram(state: Records, weight: float, sensor: Ints, slot: Ints, day: Ints, clearness: Floats) -> Floats:
     levels = state["recent_sum"].shape[1]
     size = state["sums"].shape[1]
     # The longest second difference then fits 32 bits while the index spans under 4; it can span 2.3.

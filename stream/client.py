@@ -1,0 +1,140 @@
+"""Sending readings to a service, and trying again until they are acknowledged."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import httpx
+import msgspec
+
+from ..data.config import TOKEN_VARIABLE
+from ..data.errors import UserError, quoted
+from ..data.messages import Receipt, encode_readings
+from ..data.readings import Readings
+from .web.guard import is_loopback
+
+_BATCH = 10_000
+_SEND_EVERY_S = 0.05
+_RETRY_STATUSES = (408, 429, 502, 503, 504)
+
+_Reply = TypeVar("_Reply")
+
+log = logging.getLogger(__name__)
+
+
+class _Sensor(msgspec.Struct):
+    id: str
+
+
+class _Site(msgspec.Struct):
+    sensors: list[_Sensor]
+
+
+class _Sites(msgspec.Struct):
+    items: list[_Site]
+    next: str | None
+
+
+@dataclass
+class Totals:
+    """The sum of a service's receipts, with its first explanation of each reason."""
+
+    accepted: int = 0
+    rejected: int = 0
+    missing: int = 0
+    late: int = 0
+    duplicates: int = 0
+    reasons: Counter[str] = field(default_factory=Counter)
+    examples: dict[str, str] = field(default_factory=dict)
+
+    def add(self, receipt: Receipt) -> None:
+        self.accepted += receipt.accepted
+        self.rejected += receipt.rejected
+        self.missing += receipt.missing
+        self.late += receipt.late
+        self.duplicates += receipt.duplicates
+        self.reasons.update(receipt.reasons)
+        for error in receipt.errors:
+            self.examples.setdefault(error.reason, error.message)
+
+
+class Client:
+    """Sending a batch twice is harmless, so any that may not have arrived is sent again."""
+
+    def __init__(self, url: str, token: str | None, retry_for_s: float = 120.0) -> None:
+        self._retry_for_s = retry_for_s
+        try:
+            address = httpx.URL(url.rstrip("/").removesuffix("/v1/readings"))
+        except httpx.InvalidURL:
+            address = httpx.URL()
+        if address.scheme not in ("http", "https") or not address.host:
+            raise UserError(f"--to {quoted(url)} is not a service's address, such as http://127.0.0.1:8750")
+        self._shown = str(address.copy_with(userinfo=b""))
+        self._http = httpx.Client(
+            base_url=address,
+            headers={"Authorization": f"Bearer {token}"} if token else {},
+            timeout=60,
+            trust_env=not is_loopback(address.host),  # A proxy cannot reach this machine's loopback.
+        )
+
+    def __enter__(self) -> "Client":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._http.close()
+
+    def sensors(self) -> list[str]:
+        """The ids that the service knows."""
+        sensors: list[str] = []
+        parameters: dict[str, str] = {}
+        while True:
+            page = self._request("GET", "/v1/sites", _Sites, retry_for_s=0, params=parameters)
+            sensors += [sensor.id for site in page.items for sensor in site.sensors]
+            if page.next is None:
+                return sensors
+            parameters = {"cursor": page.next}
+
+    def send(self, readings: Readings) -> Receipt:
+        body, headers = encode_readings(readings), {"Content-Type": "application/json"}
+        return self._request("POST", "/v1/readings", Receipt, self._retry_for_s, content=body, headers=headers)
+
+    def replay(self, readings: Readings, speed: float, progress: Callable[[int], None] = lambda sent: None) -> Totals:
+        """Send readings that are in order of time, at `speed` times their own pace; 0 is at once."""
+        totals, sent, began_s = Totals(), 0, time.monotonic()
+        due_s = (readings.time_ms - readings.time_ms[:1]) / 1000 / (speed or float("inf"))
+        while sent < len(readings):
+            if (wait_s := due_s[sent] - (time.monotonic() - began_s)) > 0:
+                time.sleep(min(max(wait_s, _SEND_EVERY_S), 3600))
+                continue
+            end = min(int(due_s.searchsorted(time.monotonic() - began_s, side="right")), sent + _BATCH)
+            totals.add(self.send(readings[sent:end]))
+            progress(sent := end)
+        return totals
+
+    def _request(self, method: str, path: str, reply: type[_Reply], retry_for_s: float, **options: Any) -> _Reply:
+        give_up_s, pause_s = time.monotonic() + retry_for_s, 0.25
+        while True:
+            try:
+                response = self._http.request(method, path, **options)
+                if response.status_code not in _RETRY_STATUSES:
+                    return self._decode(response, reply)
+                problem = f"it answers {response.status_code} {quoted(response.text, 200)}"
+            except httpx.TransportError as error:
+                problem = str(error) or type(error).__name__
+            if time.monotonic() >= give_up_s:
+                raise UserError(f"cannot reach {self._shown} ({problem}); is `rampwatch serve` running there?")
+            log.warning("Trying %s again in %g s: %s", self._shown, pause_s, problem)
+            time.sleep(pause_s)
+            pause_s = min(2 * pause_s, 4)
+
+    def _decode(self, response: httpx.Response, reply: type[_Reply]) -> _Reply:
+        if response.status_code == httpx.codes.UNAUTHORIZED:
+            raise UserError(f"{self._shown} wants its token; set {TOKEN_VARIABLE} or pass --token-file")
+        try:
+            return msgspec.json.decode(response.content, type=reply)
+        except msgspec.DecodeError:
+            answer = f"{response.status_code} {quoted(response.text, 200)}"
+            raise UserError(f"{self._shown} answers {answer}; check that --to is a rampwatch service") from None

@@ -1,0 +1,151 @@
+"""The engine: readings in; events, alerts and days out. It does no I/O and reads no clock."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..data.fleet import Fleet
+from ..data.readings import Outcome, Readings, groups, screen
+from ..data.records import CalibrationRecord, Day, Event
+from ..models._arrays import Bools, Codes, Floats, Ints, Records
+from ..models.classes import score_ramps
+from ..models.quality import without_sentinels
+from ..models.sun import Sun, SunTables
+from .alerts import AlertChange, alert_change, ramp_alert_id
+from .bank import Bank
+from .episodes import EpisodeTracker
+
+# Small enough for the columns that pass between the trackers to stay in the processor's cache.
+_CHUNK = 8192
+
+
+@dataclass
+class Output:
+    """What an input brought about, in order for each site. A record with an id seen before replaces it."""
+
+    events: list[Event] = field(default_factory=list)
+    alerts: list[AlertChange] = field(default_factory=list)
+    days: list[Day] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return bool(self.events or self.alerts or self.days)
+
+    def extend(self, other: "Output") -> None:
+        self.events += other.events
+        self.alerts += other.alerts
+        self.days += other.days
+
+
+@dataclass(frozen=True)
+class Processed:
+    """A batch's output, and for each reading its `Outcome`, any physical limit broken, and its solar day.
+
+    Attributes:
+        readings: The batch, with sentinels turned into NaN.
+    """
+
+    readings: Readings
+    outcome: Codes
+    limit: Floats
+    day: Ints
+    output: Output
+
+    @property
+    def to_store(self) -> Bools:
+        """The readings that history should keep. No other reading changes the engine."""
+        return self.outcome <= Outcome.LATE
+
+
+class Engine:
+    """The same readings in the same order give the same output, however they are cut into batches."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self.fleet = fleet
+        alike: defaultdict[object, list[int]] = defaultdict(list)
+        for number, site in enumerate(fleet.sites):
+            alike[site.station.step_ms, site.windows_s].append(number)
+        self.banks = [Bank(fleet, sites) for sites in alike.values()]
+        self.episodes = EpisodeTracker([site.alerts for site in fleet.sites])
+        self.calibrations: dict[str, CalibrationRecord] = {}
+
+        self._sun = SunTables([site.station for site in fleet.sites])
+        self._bank_of = np.empty(len(fleet.sensor_ids), np.int64)
+        self._row_of = np.empty(len(fleet.sensor_ids), np.int64)
+        for number, bank in enumerate(self.banks):
+            self._bank_of[bank.sensors], self._row_of[bank.sensors] = number, np.arange(len(bank.sensors))
+
+    def process(self, readings: Readings, now_ms: int | None = None) -> Processed:
+        """Take readings whose `sensor` column holds the fleet's numbers.
+
+        Args:
+            now_ms: The wall clock. Without it no stamp is in the future and no alert is news.
+        """
+        count = len(readings)
+        readings = Readings(readings.names, readings.sensor, readings.time_ms, without_sentinels(readings.ghi))
+        result = Processed(readings, np.empty(count, np.int8), np.empty(count), np.empty(count, np.int64), Output())
+        for start in range(0, count, _CHUNK):
+            rows = slice(start, start + _CHUNK)
+            chunk = readings[rows]
+            sun = self._sun.locate(self.fleet.site_of[chunk.sensor], chunk.time_ms)
+            outcome, result.limit[rows] = screen(chunk.time_ms, chunk.ghi, sun, now_ms)
+            for number, own in groups(np.where(outcome == Outcome.SCORED, self._bank_of[chunk.sensor], -1)):
+                if number >= 0:
+                    outcome[own] = self._take(self.banks[number], chunk[own], sun[own], now_ms, result.output)
+            result.outcome[rows], result.day[rows] = outcome, sun.day
+        return result
+
+    def advance(self, now_ms: int, idle: Bools | None = None) -> Output:
+        """Let time pass for sensors that have stopped reporting (by default, all): publish what is over.
+
+        This only publishes early. If readings resume, each record is revised under its id, and the final
+        records are those of a run with no pause.
+        """
+        idle = np.ones(len(self.fleet.sensor_ids), bool) if idle is None else idle
+        output = Output()
+        for bank in self.banks:
+            output.events += bank.as_events(bank.events.flush(idle[bank.sensors]))
+            output.days += bank.as_days(bank.days.flush(idle[bank.sensors], now_ms))
+        idle_sites = np.logical_and.reduceat(idle, self.fleet.first_sensor)
+        output.alerts = self._as_alert_changes(self.episodes.flush(idle_sites, now_ms), now_ms)
+        return output
+
+    def calibrate(self, record: CalibrationRecord) -> None:
+        """Score a site's next readings with this calibration. One for a site outside the fleet is ignored."""
+        if (site := self.fleet.site_index.get(record.site)) is not None:
+            self.calibrations[record.site] = record
+            self.bank_at(site)[0].calibrate(site, record)
+
+    def bank_at(self, site: int) -> tuple[Bank, slice]:
+        """The bank that holds a site's sensors, and their rows in it."""
+        sensors = self.fleet.sensors_at(site)
+        first = int(self._row_of[sensors.start])
+        return self.banks[self._bank_of[sensors.start]], slice(first, first + len(sensors))
+
+    def open_alert_ids(self) -> set[str]:
+        opened = self.episodes.open_since()
+        return {ramp_alert_id(self.fleet.sites[site].id, opened_ms) for site, opened_ms in opened.items()}
+
+    def _take(self, bank: Bank, readings: Readings, sun: Sun, now_ms: int | None, output: Output) -> Codes:
+        outcome = bank.sequencer.update(self._row_of[readings.sensor], sun.slot, np.isnan(readings.ghi))
+        if not (new := outcome <= Outcome.MISSING).all():
+            readings, sun = readings[new], sun[new]
+        sensor, ghi = readings.sensor, readings.ghi
+        row, site, time_ms = self._row_of[sensor], self.fleet.site_of[sensor], sun.slot * bank.step_ms
+
+        delta = bank.ramps.update(row, ghi, sun)
+        scores = score_ramps(delta, site, bank.class_table)
+        changes = self.episodes.update(site, sensor, time_ms, np.array(bank.windows_s), delta, scores)
+        output.alerts += self._as_alert_changes(changes, now_ms)
+        output.events += bank.as_events(bank.events.update(row, sun.slot, ghi, delta, scores))
+        output.days += bank.as_days(bank.days.update(row, ghi, sun, bank.wavelets.update(row, ghi, sun)))
+        bank.gauges.update(row, time_ms, ghi, sun, delta, scores)
+        return outcome
+
+    def _as_alert_changes(self, changes: Records, now_ms: int | None) -> list[AlertChange]:
+        alerts = []
+        for change, window_s in zip(changes.tolist(), changes["episode"]["window_s"].tolist(), strict=True):
+            site = change[0]
+            _, provisional = self.bank_at(site)[0].provenance(site, window_s)
+            alerts.append(alert_change(change, self.fleet, provisional, now_ms))
+        return alerts

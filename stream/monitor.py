@@ -1,0 +1,160 @@
+"""The engine made durable. This is the one place that decides the order of commits.
+
+1. The engine takes an input.
+2. The input's journal entry and its output are committed in one transaction.
+3. Only then does the sender get an answer, and listeners hear of the output.
+4. From time to time a snapshot is written, readings are copied to history, and the journal is trimmed.
+
+Recovery restores the last snapshot and replays the journal. The replay's output is dropped: step 2 stored it.
+"""
+
+import datetime as dt
+import logging
+import sqlite3
+import threading
+from collections.abc import Callable
+
+import msgspec
+
+from ..data.fleet import Fleet
+from ..data.readings import Readings
+from ..data.records import CalibrationRecord
+from ..data.settings import AlertSettings
+from ..data.store import Store
+from ..data.store.journal import Entry, Tick
+from ..data.store.snapshots import Snapshot
+from ..models._arrays import Bools
+from .engine import Engine, Output, Processed
+from .state import restore, take_snapshot
+
+_REPLAY_BATCH = 500_000
+
+log = logging.getLogger(__name__)
+
+
+class StoreUnavailableError(Exception):
+    """The store cannot be written just now. Nothing was acknowledged, so the sender should try again."""
+
+
+class Monitor:
+    """One thread gives it inputs. Others may look at `engine` while they hold `lock`."""
+
+    def __init__(self, fleet: Fleet, store: Store) -> None:
+        self.engine = Engine(fleet)
+        self.lock = threading.Lock()
+        self.listeners: list[Callable[[Output], None]] = []
+        #: Why the store cannot be written, while that lasts.
+        self.trouble: str | None = None
+        self._store = store
+        self._codec = store.journal.codec(fleet)
+        self._revision = 0
+        self._entries: list[Entry] = []
+        self._output = Output()
+        self._recover()
+
+    def ingest(self, readings: Readings, now_ms: int) -> Processed:
+        """Returns once the readings are on disk."""
+        self.refresh()
+        with self.lock:
+            processed = self.engine.process(readings, now_ms)
+        kept = processed.to_store
+        if kept.any():
+            self._stage(self._codec.readings(processed.readings[kept], processed.day[kept]), processed.output)
+        self._commit()
+        return processed
+
+    def advance(self, now_ms: int, idle: Bools) -> None:
+        self.refresh()
+        with self.lock:
+            output = self.engine.advance(now_ms, idle)
+        if output:
+            self._stage(self._codec.tick(Tick(now_ms, idle)), output)
+            self._commit()
+
+    def refresh(self) -> None:
+        """Take up calibrations that have come into force, and finish a commit that failed."""
+        try:
+            records, self._revision = self._store.calibrations.changes(self._revision)
+        except sqlite3.Error as error:
+            raise self._unavailable(error) from error
+        for record in records:
+            if record.site in self.engine.fleet.site_index and self.engine.calibrations.get(record.site) != record:
+                with self.lock:
+                    self.engine.calibrate(record)
+                self._stage(self._codec.calibration(record), Output())
+                log.info("%s: now scoring with calibration %d", record.site, record.version)
+        self._commit()
+
+    def snapshot(self) -> tuple[Snapshot, int]:
+        """The engine's state, and the last journal entry that it covers."""
+        self._commit()
+        with self.lock:
+            return take_snapshot(self.engine), self._store.journal.last_seq()
+
+    def checkpoint(self, snapshot: Snapshot, seq: int) -> None:
+        """Step 4, for any thread."""
+        needless_through = self._store.snapshots.save(snapshot, seq)
+        self._store.journal.archive()
+        self._store.journal.trim(needless_through)
+
+    def _stage(self, entry: Entry, output: Output) -> None:
+        self._entries.append(entry)
+        self._output.extend(output)
+
+    def _commit(self) -> None:
+        """On failure what is staged stays so, and the engine takes no more readings until it is stored."""
+        output, results = self._output, self._store.results
+        try:
+            if self._entries:
+                with self._store.database.transaction():
+                    self._store.journal.append(self._entries)
+                    results.events.save(output.events)
+                    results.alerts.save([change.alert for change in output.alerts])
+                    results.save_live_days(output.days)
+        except sqlite3.Error as error:
+            raise self._unavailable(error) from error
+        if self.trouble:
+            log.info("The store can be written again")
+        self._entries, self._output, self.trouble = [], Output(), None
+        for listener in self.listeners if output else []:
+            listener(output)
+
+    def _unavailable(self, error: sqlite3.Error) -> StoreUnavailableError:
+        if self.trouble is None:
+            log.error("Refusing readings until %s can be written: %s", self._store.folder, error)
+        self.trouble = f"the store cannot be written ({error})"
+        return StoreUnavailableError(self.trouble)
+
+    def _recover(self) -> None:
+        journal = self._store.journal
+        snapshot, covered = self._store.snapshots.latest(journal.last_seq())
+        if snapshot is not None:
+            restore(self.engine, snapshot)
+        waiting: list[Readings] = []
+        size = 0
+        for number, (seq, kind, body) in enumerate(journal.entries(covered)):
+            if number == 0 and seq > covered + 1:
+                log.warning("No sound snapshot is left: history is safe, but live scoring starts afresh")
+            entry = self._codec.decode(kind, body)
+            if isinstance(entry, Readings):
+                waiting.append(entry)
+                size += len(entry)
+            if size >= _REPLAY_BATCH or not isinstance(entry, Readings):
+                self.engine.process(Readings.join(waiting))
+                waiting, size = [], 0
+            if isinstance(entry, Tick):
+                self.engine.advance(entry.now_ms, entry.idle)
+            elif isinstance(entry, CalibrationRecord):
+                self.engine.calibrate(entry)
+        self.engine.process(Readings.join(waiting))
+        for bank in self.engine.banks:
+            bank.gauges.state["ramps"] = 0  # Prometheus has counted the replayed ones before.
+        self._resolve_orphans()
+        self.refresh()
+
+    def _resolve_orphans(self) -> None:
+        """End stored alerts that the engine no longer follows, as when their site has been removed."""
+        results, followed = self._store.results, self.engine.open_alert_ids()
+        quiet = dt.timedelta(seconds=AlertSettings().quiet)
+        orphans = [alert for alert in results.open_alerts() if alert.id not in followed]
+        results.alerts.save([msgspec.structs.replace(a, end=(a.peak or a.start) + quiet) for a in orphans])

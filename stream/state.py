@@ -1,0 +1,77 @@
+"""Taking a snapshot of an engine, and restoring it even after the configuration has changed."""
+
+import itertools
+
+import msgspec
+import numpy as np
+
+from ..data.records import CalibrationRecord
+from ..data.store.snapshots import Snapshot
+from ..models._arrays import Ints
+from ..models.station import Station
+from .bank import Bank
+from .engine import Engine
+
+_DEPENDS_ON_WINDOWS = ("ramps", "events")
+
+
+class _SavedSite(msgspec.Struct):
+    id: str
+    station: Station
+    sensors: tuple[str, ...]
+
+
+class _SavedBank(msgspec.Struct):
+    windows_s: tuple[float, ...]
+    sensors: list[int]
+
+
+class _Layout(msgspec.Struct):
+    sites: list[_SavedSite]
+    banks: list[_SavedBank]
+    calibrations: list[CalibrationRecord]
+
+
+def take_snapshot(engine: Engine) -> Snapshot:
+    """A copy, so the engine may go on while it is written."""
+    layout = _Layout(
+        [_SavedSite(site.id, site.station, site.sensor_ids) for site in engine.fleet.sites],
+        [_SavedBank(bank.windows_s, bank.sensors.tolist()) for bank in engine.banks],
+        list(engine.calibrations.values()),
+    )
+    arrays = {"episodes": engine.episodes.state}
+    for number, bank in enumerate(engine.banks):
+        arrays |= {f"{name}{number}": state for name, state in bank.state.items()}
+    # Copying as bytes is several times faster than field by field.
+    copies = {name: state.view(np.uint8).copy().view(state.dtype) for name, state in arrays.items()}
+    return Snapshot(msgspec.json.encode(layout), copies)
+
+
+def restore(engine: Engine, snapshot: Snapshot) -> None:
+    """Load a new engine. A sensor that is new, or whose site has a new position or step, starts afresh."""
+    layout, fleet = msgspec.json.decode(snapshot.layout, type=_Layout), engine.fleet
+    for record in layout.calibrations:
+        engine.calibrate(record)
+
+    # The fleet's number for each saved sensor: by name for alerts, and stricter for the rest.
+    by_name, unchanged = [], []
+    for site in layout.sites:
+        now = fleet.sites[fleet.site_index[site.id]] if site.id in fleet.site_index else None
+        same = set(now.sensor_ids) if now is not None and now.station == site.station else set()
+        by_name += [fleet.sensor_index.get(name, -1) for name in site.sensors]
+        unchanged += [fleet.sensor_index[name] if name in same else -1 for name in site.sensors]
+
+    for (number, saved), bank in itertools.product(enumerate(layout.banks), engine.banks):
+        _restore_bank(bank, saved, np.array(unchanged)[saved.sensors], snapshot, number)
+    for row, site in enumerate(layout.sites):
+        if site.id in fleet.site_index:
+            engine.episodes.state[fleet.site_index[site.id]] = snapshot.arrays["episodes"][row]
+    sensors = engine.episodes.state["episodes"]["sensor"]
+    sensors[...] = np.array([*by_name, -1])[sensors]
+
+
+def _restore_bank(bank: Bank, saved: _SavedBank, sensors: Ints, snapshot: Snapshot, number: int) -> None:
+    _, rows, saved_rows = np.intersect1d(bank.sensors, sensors, return_indices=True)
+    for name, state in bank.state.items():
+        if len(rows) and (saved.windows_s == bank.windows_s or name not in _DEPENDS_ON_WINDOWS):
+            state[rows] = snapshot.arrays[f"{name}{number}"][saved_rows]

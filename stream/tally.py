@@ -1,0 +1,32 @@
+"""Counts since the process started, for the metrics."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..data.fleet import Fleet
+from ..data.readings import Outcome
+from ..models._arrays import Codes, Ints
+from .engine import Output
+
+
+class Tally:
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet = fleet
+        #: By site and `Outcome`. The last row is for readings that name no known sensor.
+        self.readings = np.zeros((len(fleet.sites) + 1, len(Outcome)), np.int64)
+        self.events: Counter[tuple[str, str]] = Counter()
+        self.alerts: Counter[str] = Counter()
+        self.checkpoint_failures = 0
+
+    def count_readings(self, sensor: Ints, outcome: Codes) -> None:
+        np.add.at(self.readings.ravel(), self._fleet.site_of[sensor] * len(Outcome) + outcome, 1)
+
+    def count_refused(self, refused: Mapping[tuple[int, Outcome], int]) -> None:
+        for (site, reason), count in refused.items():
+            self.readings[site, reason] += count
+
+    def count_output(self, output: Output) -> None:
+        self.events.update((event.site, event.ramp_class) for event in output.events)
+        self.alerts.update(change.alert.site for change in output.alerts if change.what == "opened")

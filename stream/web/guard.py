@@ -1,0 +1,62 @@
+"""Who may talk to the service: the token, and defences against web pages from elsewhere."""
+
+import hmac
+import ipaddress
+from collections.abc import Callable
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from .replies import RefusalError
+
+_OPEN_PATHS = ("/healthz", "/readyz")
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, token: str | None, on_refusal: Callable[[RefusalError], None]) -> None:
+        self._app = app
+        self._token = token
+        self._on_refusal = on_refusal
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        guarded = scope["type"] == "http" and scope["path"] not in _OPEN_PATHS
+        if guarded and (refusal := self._check(scope["method"], Headers(scope=scope))):
+            self._on_refusal(refusal)
+            await refusal.response()(scope, receive, send)
+        else:
+            await self._app(scope, receive, send)
+
+    def _check(self, method: str, headers: Headers) -> RefusalError | None:
+        host = headers.get("host", "localhost")
+        if self._token is not None:
+            scheme, _, given = headers.get("authorization", "").partition(" ")
+            if scheme.lower() != "bearer" or not hmac.compare_digest(given.strip().encode(), self._token.encode()):
+                return RefusalError("unauthorized", "send the service's token as `Authorization: Bearer TOKEN`")
+        elif not is_loopback(_host_name(host)):
+            # A web page can point its own name at 127.0.0.1, and the browser then takes us for its origin.
+            return RefusalError("forbidden", "with no token set, the service answers only as localhost or 127.0.0.1")
+        if method not in ("GET", "HEAD") and _is_from_elsewhere(headers, host):
+            return RefusalError("forbidden", "a web page from another origin cannot post to this service")
+        return None
+
+
+def _host_name(host: str) -> str:
+    try:
+        return urlsplit(f"//{host}").hostname or ""
+    except ValueError:
+        return ""
+
+
+def _is_from_elsewhere(headers: Headers, host: str) -> bool:
+    if (site := headers.get("sec-fetch-site")) is not None:
+        return site not in ("same-origin", "none")
+    origin = headers.get("origin")
+    return origin is not None and origin.partition("://")[2].lower() != host.lower()

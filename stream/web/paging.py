@@ -1,0 +1,103 @@
+"""The filters and cursors that every query route shares."""
+
+import base64
+import datetime as dt
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any, Generic, Literal, TypeVar
+
+import msgspec
+from fastapi import Query
+
+from ...data.errors import quoted
+from ...data.messages import stamp_ms
+from ...data.readings import EARLIEST_MS, LATEST_MS
+from ...data.store.paging import Position
+from ...models.station import DAY_MS, date_to_day, to_datetime
+from .replies import JsonResponse, RefusalError
+
+DEFAULT_LIMIT = 1000
+MAX_LIMIT = 50_000
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_Item = TypeVar("_Item")
+
+#: A part of a cursor that the database can compare.
+Number = Annotated[int, msgspec.Meta(ge=-(2**62), le=2**62)]
+
+
+class Listing(msgspec.Struct, Generic[_Item]):
+    """One page. Pass `next` as `cursor` to get the following one."""
+
+    items: list[_Item]
+    next: str | None
+
+
+@dataclass
+class Filters:
+    site: Annotated[str | None, Query(description="A site's id.")] = None
+    sensor: Annotated[str | None, Query(description="A sensor's id.")] = None
+    since: Annotated[
+        str | None, Query(alias="from", description="ISO 8601 with a zone, Unix seconds, or a date. Inclusive.")
+    ] = None
+    until: Annotated[
+        str | None, Query(alias="to", description="The same forms. A time is exclusive; a date is included whole.")
+    ] = None
+    limit: Annotated[int, Query(ge=1, description=f"Items a page; {MAX_LIMIT} at most are given.")] = DEFAULT_LIMIT
+    cursor: Annotated[str | None, Query(description="The `next` of the page before.")] = None
+    order: Annotated[Literal["asc", "desc"], Query(description="Oldest or newest first.")] = "asc"
+
+    def __post_init__(self) -> None:
+        self.limit = min(self.limit, MAX_LIMIT)
+
+    @property
+    def descending(self) -> bool:
+        return self.order == "desc"
+
+    @property
+    def from_ms(self) -> int | None:
+        return _time_ms("from", self.since, 0) if self.since else None
+
+    @property
+    def to_ms(self) -> int | None:
+        return _time_ms("to", self.until, DAY_MS) if self.until else None
+
+    @property
+    def dates(self) -> tuple[str | None, str | None]:
+        """The first and last date that the range touches, in UTC."""
+        first, last = self.from_ms, self.to_ms
+        return (
+            None if first is None else str(to_datetime(first).date()),
+            None if last is None else str(to_datetime(last - 1).date()),
+        )
+
+    def position(self, shape: Any) -> Any:
+        """The cursor's sort key as a tuple of that shape, or None on the first page."""
+        if not self.cursor:
+            return None
+        try:
+            return msgspec.json.decode(base64.urlsafe_b64decode(self.cursor + "=="), type=shape)
+        except (ValueError, msgspec.DecodeError):
+            raise RefusalError("bad_request", "cursor must be the `next` of a page of this route") from None
+
+
+def listing(items: list[Any], position: Position | None) -> JsonResponse:
+    cursor = base64.urlsafe_b64encode(msgspec.json.encode(position)).decode().rstrip("=") if position else None
+    return JsonResponse(Listing(items, cursor))
+
+
+def _time_ms(name: str, text: str, into_date_ms: int) -> int:
+    try:
+        if _DATE.fullmatch(text):
+            midnight_ms = date_to_day(dt.date.fromisoformat(text)) * DAY_MS
+            return min(max(midnight_ms + into_date_ms, EARLIEST_MS), LATEST_MS)
+        # An offset's unescaped plus sign arrives as a space.
+        time_ms = stamp_ms(
+            float(text) if re.fullmatch(r"-?[\d.]+", text) else re.sub(r"(:[\d.]+) (\d)", r"\1+\2", text)
+        )
+    except ValueError:
+        time_ms = EARLIEST_MS - 1
+    if time_ms < EARLIEST_MS:
+        raise RefusalError(
+            "bad_request", f"{name} must be ISO 8601 with a zone, Unix seconds or a date, not {quoted(text)}"
+        )
+    return time_ms

@@ -1,0 +1,137 @@
+"""The routes that read."""
+
+import datetime as dt
+from typing import Annotated, Literal
+
+import msgspec
+import numpy as np
+from fastapi import APIRouter, Depends, Query, Response
+
+from ...data.errors import quoted
+from ...data.readings import EARLIEST_MS, LATEST_MS
+from ...data.records import finite
+from ...data.store import Store
+from ...data.store.lookup import readings_between
+from ...models.station import to_datetime, to_ms
+from ..monitor import Monitor
+from ..status import SiteView, site_status
+from .paging import Filters, Number, listing
+from .replies import RefusalError
+
+Asked = Annotated[Filters, Depends()]
+
+
+class StoredReading(msgspec.Struct, gc=False):
+    """A reading as it was accepted."""
+
+    site: str
+    sensor: str
+    time: dt.datetime
+    ghi: float | None
+
+
+def query_routes(monitor: Monitor, store: Store) -> APIRouter:
+    router, fleet, results = APIRouter(), monitor.engine.fleet, store.results
+
+    def site_of(asked: Filters) -> str | None:
+        """The site that was asked for, or else the sensor's."""
+        if asked.site is not None or asked.sensor is None:
+            return asked.site
+        if asked.sensor in fleet.sensor_index:
+            return fleet.sites[int(fleet.site_of[fleet.sensor_index[asked.sensor]])].id
+        if former := store.journal.sites_of(asked.sensor):
+            return former[-1]
+        raise RefusalError("not_found", f"no sensor {quoted(asked.sensor)} is or was configured")
+
+    @router.get("/v1/events")
+    def get_events(
+        asked: Asked,
+        ramp_class: Annotated[Literal["high", "severe"] | None, Query(alias="class")] = None,
+        window_s: float | None = None,
+    ) -> Response:
+        """Ramp events that start in the range."""
+        where = {
+            "site = ?": asked.site,
+            "sensor = ?": asked.sensor,
+            "start >= ?": asked.from_ms,
+            "start < ?": asked.to_ms,
+            "class = ?": ramp_class,
+            "window_s = ?": window_s,
+        }
+        page = results.events.page(where, asked.limit, asked.position(tuple[Number, str]), asked.descending)
+        return listing(page.items, page.next)
+
+    @router.get("/v1/alerts")
+    def get_alerts(asked: Asked, state: Literal["open", "resolved"] | None = None) -> Response:
+        """Alerts that overlap the range. A sensor stands for its site."""
+        where = {
+            "site = ?": site_of(asked),
+            '("end" IS NULL OR "end" >= ?)': asked.from_ms,
+            "start < ?": asked.to_ms,
+            '"end" IS NULL' if state == "open" else '"end" IS NOT NULL': state,
+        }
+        page = results.alerts.page(where, asked.limit, asked.position(tuple[Number, str]), asked.descending)
+        return listing(page.items, page.next)
+
+    @router.get("/v1/days")
+    def get_days(asked: Asked) -> Response:
+        """Each sensor's solar days."""
+        first, last = asked.dates
+        where = {"site = ?": asked.site, "sensor = ?": asked.sensor, "date >= ?": first, "date <= ?": last}
+        page = results.days.page(where, asked.limit, asked.position(tuple[str, str, str]), asked.descending)
+        return listing(page.items, page.next)
+
+    @router.get("/v1/readings")
+    def get_readings(asked: Asked) -> Response:
+        """The stored readings of a sensor, or of all sensors at a site."""
+        if (site := site_of(asked)) is None:
+            raise RefusalError("bad_request", "name a sensor or a site, as in /v1/readings?sensor=ID")
+        items = _stored_readings(store, site, asked)
+        last = items[asked.limit - 1] if len(items) > asked.limit else None
+        return listing(items[: asked.limit], (to_ms(last.time.timestamp()), last.sensor) if last else None)
+
+    @router.get("/v1/sites")
+    def get_sites(asked: Asked) -> Response:
+        """Configured sites by id, with the calibration in force and each sensor's newest figures."""
+        wanted, after = site_of(asked), asked.position(tuple[str])
+        ids = sorted((site for site in fleet.site_index if wanted in (None, site)), reverse=asked.descending)
+        ids = [site for site in ids if after is None or (site < after[0] if asked.descending else site > after[0])]
+        runs, pinned, items = store.calibrations.runs(), store.calibrations.pinned(), []
+        for site in ids[: asked.limit]:
+            with monitor.lock:
+                view = SiteView.of(monitor.engine, fleet.site_index[site])
+            items.append(site_status(view, site in pinned, runs.get(site)))
+        return listing(items, [items[-1].id] if len(ids) > asked.limit else None)
+
+    @router.get("/v1/calibrations")
+    def get_calibrations(asked: Asked) -> Response:
+        """Stored versions whose `as_of` is in the range."""
+        first, last = asked.dates
+        where = {"site = ?": site_of(asked), "as_of >= ?": first, "as_of <= ?": last}
+        page = store.calibrations.page(where, asked.limit, asked.position(tuple[str, Number]), asked.descending)
+        return listing(page.items, page.next)
+
+    return router
+
+
+def _stored_readings(store: Store, site: str, asked: Filters) -> list[StoredReading]:
+    """A page of readings, and one more if there is another page."""
+    from_ms = EARLIEST_MS if asked.from_ms is None else asked.from_ms
+    until_ms = LATEST_MS if asked.to_ms is None else asked.to_ms
+    after = asked.position(tuple[Number, str])
+    if after is not None and asked.descending:
+        until_ms = min(until_ms, after[0] + 1)
+    elif after is not None:
+        from_ms = max(from_ms, after[0])
+
+    items: list[StoredReading] = []
+    for day in readings_between(store, site, asked.sensor, from_ms, until_ms, asked.descending):
+        if after is not None:
+            given = np.array([name >= after[1] if asked.descending else name <= after[1] for name in day.names], bool)
+            day = day[(day.time_ms != after[0]) | ~given[day.sensor]]
+        day = day[: asked.limit + 1 - len(items)]
+        for sensor, time_ms, ghi in zip(day.sensor.tolist(), day.time_ms.tolist(), day.ghi.tolist(), strict=True):
+            items.append(StoredReading(site, day.names[sensor], to_datetime(time_ms), finite(ghi)))
+        if len(items) > asked.limit:
+            break
+    return items
