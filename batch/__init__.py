@@ -1,0 +1,1 @@
+"""Work on stored history. Internal: no name here is a public interface."""

@@ -1,0 +1,47 @@
+"""Loading readings into history. They are checked like live ones, but make no events or alerts."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..data.readings import Outcome, Readings, groups, screen
+from ..data.settings import Site
+from ..data.store import Store
+from ..models.station import day_to_date
+from ..models.sun import locate_sun
+
+
+@dataclass
+class Imported:
+    """What became of a file's readings. `missing` are among the `stored` and `duplicates`."""
+
+    stored: int = 0
+    duplicates: int = 0
+    missing: int = 0
+    rejected: int = 0
+    reasons: Counter[str] = field(default_factory=Counter)
+    days: int = 0
+
+
+def import_readings(
+    store: Store, site: Site, readings: Readings, now_ms: int, progress: Callable[[float], None] = lambda share: None
+) -> Imported:
+    """Add readings to the site's history. Where it already has a value for a sensor and stamp, that stays."""
+    store.journal.archive()
+    result, days = Imported(), groups(site.station.day_of(readings.time_ms))
+    for done, (day, rows) in enumerate(days, 1):
+        offered = readings[rows]
+        outcome, _ = screen(offered.time_ms, offered.ghi, locate_sun(site.station, offered.time_ms), now_ms)
+        kept = offered[outcome == Outcome.SCORED]
+        result.reasons.update(Outcome(code).label for code in outcome[outcome != Outcome.SCORED].tolist())
+        if len(kept):
+            _, _, new = store.history.merge(site.id, day_to_date(day), kept)
+            result.stored += new
+            result.duplicates += len(kept) - new
+            result.missing += int(np.isnan(kept.ghi).sum())
+            result.days += 1
+        progress(done / len(days))
+    result.rejected = result.reasons.total()
+    return result

@@ -1,0 +1,39 @@
+"""The process that the scheduler starts. Its order is one line of JSON on standard input."""
+
+import json
+import logging
+import os
+import sys
+import threading
+from pathlib import Path
+
+from ..data import clock
+from ..data.config import parse_config
+from ..data.logs import log_to_stderr
+from ..data.store import Store
+from .nightly import Request, run_nightly
+
+log = logging.getLogger(__package__)
+
+
+def _end_with_the_service() -> None:
+    """Standard input closes when the service stops or dies. The job is safe to cut short at any point."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
+def main() -> None:
+    order = json.loads(sys.stdin.buffer.readline())
+    threading.Thread(target=_end_with_the_service, daemon=True).start()
+    if hasattr(os, "nice"):
+        os.nice(10)
+    log_to_stderr(logging.INFO, stamped=True)
+    config = parse_config(order["text"], Path(order["path"]))
+    with Store(config.data_dir) as store:
+        for night in run_nightly(store, [config.site(site) for site in order["sites"]], clock.now_ms(), Request()):
+            level = logging.WARNING if night.status in ("kept", "failed") else logging.INFO
+            log.log(level, "%s: nightly calibration: %s", night.site, night.message)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,114 @@
+"""The nightly job: bring days up to date, then fit and store each site's calibration."""
+
+import datetime as dt
+import functools
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from ..data.errors import UserError
+from ..data.records import CalibrationRecord
+from ..data.settings import Site
+from ..data.store import Store
+from ..data.store.calibrations import Status
+from ..models.calibration import Fitter, Method
+from ..models.ibedi import EXTREME_DAYS, DegenerateFitError
+from ..models.sky import DarrRange
+from .days import last_finished_date, refresh_days, stored_ramps
+
+NO_HISTORY = "no finished day is stored yet, so fixed thresholds stand"
+# A year holds every season's stillest and most variable day, and lets a freak one drop out.
+_DARR_RANGE_DAYS = 366
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Night:
+    """How one site's fit for one night went, and the calibration that stands for that night."""
+
+    site: str
+    as_of: dt.date | None
+    status: Status
+    message: str
+    calibration: CalibrationRecord | None = None
+
+
+@dataclass(frozen=True)
+class Request:
+    """With neither date, the latest night alone. A missing `last` is the latest; a missing `first`, `last`."""
+
+    first: dt.date | None = None
+    last: dt.date | None = None
+    method: Method | None = None
+
+
+def run_nightly(
+    store: Store,
+    sites: Sequence[Site],
+    now_ms: int,
+    request: Request,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Iterator[Night]:
+    """Fit each site. One that fails is reported, and the rest go on."""
+    with store.lock("nightly"):
+        store.journal.archive()
+        for number, site in enumerate(sites):
+            try:
+                for night, share in _run_site(store, site, now_ms, request):
+                    progress((number + share) / len(sites))
+                    yield night
+            except Exception as error:
+                if not isinstance(error, UserError | OSError):
+                    log.exception("%s: the nightly job failed", site.id)
+                yield (night := Night(site.id, None, "failed", f"{error}; the calibration in force stays"))
+            if request.first is None and request.last is None:
+                store.calibrations.record_run(site.id, night.status, night.message, now_ms)
+
+
+def _run_site(store: Store, site: Site, now_ms: int, request: Request) -> Iterator[tuple[Night, float]]:
+    """Each night, and the share of the site's nights that are then done."""
+    finished = last_finished_date(site.station, now_ms)
+    refresh_days(store, site, finished)
+    summarised = store.results.date_span(site.id, finished)
+    if summarised is None:
+        yield Night(site.id, None, "no_history", NO_HISTORY), 1
+        return
+    last = min(request.last or dt.date.max, summarised[1])
+    first = max(request.first or last, summarised[0])
+    if first > last:
+        yield Night(site.id, None, "no_history", "history runs only from {} to {}".format(*summarised)), 1
+        return
+
+    method = request.method or site.calibration.method
+    fitter = Fitter(site.station, site.windows_s, method, functools.partial(stored_ramps, store, site))
+    nights = (last - first).days + 1
+    for offset in range(nights):
+        yield _fit_night(store, site, fitter, first + dt.timedelta(offset), now_ms), (offset + 1) / nights
+    store.calibrations.promote(site.id)
+    if (in_force := store.calibrations.in_force(site.id)) is not None:
+        store.results.reclass_provisional_days(site.id, in_force.darr_range)
+
+
+def _fit_night(store: Store, site: Site, fitter: Fitter, as_of: dt.date, now_ms: int) -> Night:
+    def since(days: int) -> tuple[str, dt.date, dt.date]:
+        return site.id, as_of - dt.timedelta(days - 1), as_of
+
+    calibrations = store.calibrations
+    days = store.profiles.between(*since(site.calibration.history_days))
+    darr_range = DarrRange.fit(store.profiles.darr_between(*since(_DARR_RANGE_DAYS)), site.station.step_s)
+    # Anchoring on an earlier night, never this one, makes a second run give the same fit.
+    anchor = calibrations.last_good(site.id, as_of - dt.timedelta(1), "stable")
+    status: Status
+    try:
+        fit = fitter.fit(as_of, days, darr_range, anchor.calibration if anchor else None)
+        if not fit.provisional:
+            record = calibrations.add(site.id, fit, now_ms)
+            return Night(site.id, as_of, "fitted", f"fitted on {len(days)} days", record)
+        status, why = "provisional", f"only {len(days)} of the {EXTREME_DAYS} complete days that a fit needs"
+    except DegenerateFitError as error:
+        fit = fitter.provisional(as_of, days, darr_range)
+        status, why = "kept", f"the fit is degenerate: {error}"
+    if (good := calibrations.last_good(site.id, as_of)) is not None:
+        return Night(site.id, as_of, "kept", f"{why}; keeping version {good.version}", good)
+    return Night(site.id, as_of, status, f"{why}; fixed thresholds stand", calibrations.add(site.id, fit, now_ms))

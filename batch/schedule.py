@@ -1,0 +1,85 @@
+"""Running the nightly job when it is due, in a process of its own so that ingest never waits for it."""
+
+import json
+import logging
+import sqlite3
+import subprocess
+import sys
+import threading
+from collections.abc import Mapping, Sequence
+
+from ..data import clock
+from ..data.config import Config
+from ..data.settings import Site
+from ..data.store import Store
+from ..data.store.calibrations import Run
+from ..models.station import DAY_MS, to_ms
+from .nightly import NO_HISTORY
+
+_LOOK_EVERY_S = 20
+_RETRY_AFTER_MS = 3_600_000
+
+log = logging.getLogger(__name__)
+
+
+def due_sites(sites: Sequence[Site], runs: Mapping[str, Run], now_ms: int) -> list[Site]:
+    """Sites that have had no run since their time of night last came, or whose run failed an hour ago."""
+
+    def is_due(site: Site) -> bool:
+        if (run := runs.get(site.id)) is None:
+            return True
+        age_ms = now_ms - to_ms(run.ran.timestamp())
+        since_time_of_night_ms = (now_ms + site.station.solar_offset_ms - site.calibration.at_ms) % DAY_MS
+        clock_was_set_back = age_ms < -DAY_MS
+        retry = run.status == "failed" and age_ms >= _RETRY_AFTER_MS
+        return age_ms > since_time_of_night_ms or retry or clock_was_set_back
+
+    return [site for site in sites if site.calibration.nightly and is_due(site)]
+
+
+class Scheduler:
+    def __init__(self, config: Config, store: Store) -> None:
+        self._config, self._store = config, store
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="nightly")
+
+    def __enter__(self) -> "Scheduler":
+        # A new site's first night is tonight. Starting a job now would race with its first readings.
+        runs = self._store.calibrations.runs()
+        for site in self._due():
+            if site.id not in runs and not self._store.history.dates(site.id):
+                self._store.calibrations.record_run(site.id, "no_history", NO_HISTORY, clock.now_ms())
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        self._thread.join()
+
+    def _due(self) -> list[Site]:
+        return due_sites(self._config.fleet.sites, self._store.calibrations.runs(), clock.now_ms())
+
+    def _run(self) -> None:
+        while not self._stop.is_set():
+            try:
+                if sites := self._due():
+                    self._run_job(sites)
+            except (OSError, sqlite3.Error) as error:
+                log.error("The nightly job could not be run: %s", error)
+            self._stop.wait(_LOOK_EVERY_S)
+
+    def _run_job(self, sites: Sequence[Site]) -> None:
+        # The job gets the configuration that the service runs on, which may no longer be the one on disk.
+        order = {"path": str(self._config.path.absolute()), "text": self._config.text, "sites": [s.id for s in sites]}
+        command = [sys.executable, "-P", "-m", f"{__package__}.job"]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as job:
+            assert job.stdin is not None
+            job.stdin.write(json.dumps(order).encode() + b"\n")
+            job.stdin.flush()
+            while job.poll() is None and not self._stop.wait(0.2):
+                pass
+        if job.returncode and not self._stop.is_set():
+            message = f"the job ended with status {job.returncode}; it is tried again in an hour"
+            log.error("Nightly calibration: %s", message)
+            for site in self._due():
+                self._store.calibrations.record_run(site.id, "failed", message, clock.now_ms())

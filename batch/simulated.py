@@ -1,0 +1,50 @@
+"""Simulated sensors under a fractal cloud field."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data.readings import Readings
+from ..models._arrays import Floats, Ints
+from ..models.clouds import FRAME_M, CloudField, shaded_ghi
+from ..models.station import DAY_MS, Station
+from ..models.sun import locate_sun
+
+# The paper's midday sky: 800 W/m² direct and 200 W/m² diffuse.
+_DIFFUSE_SHARE = 0.2
+_NOISE = 0.3
+
+
+@dataclass(frozen=True)
+class SimulatedSite:
+    """Sensors at `east_m` and `north_m` from the station, with the wind from the west."""
+
+    station: Station
+    sensors: Sequence[str]
+    east_m: Sequence[float]
+    north_m: Sequence[float]
+
+    def transparency(self, field: CloudField, steps: int) -> Floats:
+        """The share of direct light at each sensor, a row a step."""
+        across_m = FRAME_M / 2 + np.array(self.north_m)
+        return field.transparency_at(self.east_m, across_m, np.arange(steps) * self.station.step_s)
+
+    def readings(self, time_ms: Ints, transparency: Floats, seed: int) -> Readings:
+        """What the sensors report at those stamps, in order of time."""
+        clear_sky = locate_sun(self.station, time_ms).clear_sky[:, None]
+        ghi = shaded_ghi(transparency, clear_sky * (1 - _DIFFUSE_SHARE), clear_sky * _DIFFUSE_SHARE)
+        ghi = np.round(ghi + np.random.default_rng(seed).normal(0, _NOISE, ghi.shape), 1)
+        count = len(self.sensors)
+        return Readings(self.sensors, np.tile(np.arange(count), len(time_ms)), np.repeat(time_ms, count), ghi.ravel())
+
+    def daytime_ms(self, day: int) -> Ints:
+        """The slots of a solar day that have the sun above the horizon."""
+        step_ms = self.station.step_ms
+        first = -((self.station.day_shift_ms - day * DAY_MS) // step_ms)
+        time_ms = (first + np.arange(DAY_MS // step_ms)) * step_ms
+        return np.asarray(time_ms[locate_sun(self.station, time_ms).above(0)])
+
+    def day(self, day: int, field: CloudField) -> Readings:
+        time_ms = self.daytime_ms(day)
+        return self.readings(time_ms, self.transparency(field, len(time_ms)), field.seed)

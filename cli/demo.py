@@ -1,0 +1,87 @@
+"""`rampwatch demo`: the real service, fed by simulated sensors."""
+
+import math
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from ..batch.importing import import_readings
+from ..batch.nightly import Request, run_nightly
+from ..data import clock
+from ..data.config import Config, load_config
+from ..stream.alerts import describe_ramp
+from ..stream.client import Client
+from ..stream.engine import Output
+from .demo_sky import PAST_DAYS, DemoSky
+from .output import note, progress
+from .service import PortInUseError, Service, running_service
+
+
+def run_demo(port: int | None, duration_s: float | None, seed: int) -> None:
+    sky = DemoSky.under_highest_sun(clock.now_ms(), seed)
+    note(f"Simulating {len(sky.site.sensors)} sensors under fractal clouds in {sky.place}, where it is daytime.")
+    note("Starting the service (a first start compiles its inner loops).")
+    with ExitStack() as stack:
+        path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rampwatch-demo-"))) / "rampwatch.toml"
+        path.write_text(sky.config_text, encoding="utf-8")
+        config = load_config(path)
+        try:
+            service = stack.enter_context(running_service(config, None, None, port))
+        except PortInUseError:
+            if port is not None:
+                raise
+            service = stack.enter_context(running_service(config, None, None, 0))
+        _give_history(service, config, sky)
+        if not service.stop.is_set():
+            _feed(service, stack.enter_context(Client(service.url, None)), sky, duration_s)
+    note("Stopped. The simulated data has been removed.")
+
+
+def _give_history(service: Service, config: Config, sky: DemoSky) -> None:
+    site, now_ms = config.site(None), clock.now_ms()
+    with progress(f"Importing {PAST_DAYS} simulated days") as advance:
+        for done, readings in enumerate(sky.past_days(now_ms), 1):
+            if service.stop.is_set():
+                return
+            import_readings(service.store, site, readings, now_ms)
+            advance(done / PAST_DAYS)
+    (night,) = run_nightly(service.store, [site], now_ms, Request())
+    note(f"Calibration: {night.message}.")
+    for key, window in night.calibration.windows.items() if night.calibration else ():
+        _, high, severe = window.classes.thresholds.mean(axis=0)
+        note(f"  over {key:>2} s, a ramp is high from {high:.0f} W/m² and severe from {severe:.0f} W/m²")
+
+
+def _feed(service: Service, client: Client, sky: DemoSky, duration_s: float | None) -> None:
+    light = sky.approaching_clouds()
+    start_s = clock.now_ms() // 1000
+    client.replay(sky.clear_morning(until_ms=start_s * 1000), speed=0)
+    service.monitor.listeners.append(_print_output)
+    print(f"\nrampwatch is running at {service.url} with simulated sensors. Ctrl-C stops it.", flush=True)
+    print("Ramp events and alerts follow as they happen; times are UTC.\n", flush=True)
+
+    next_s, end_s = start_s, start_s + (math.inf if duration_s is None else duration_s)
+    while next_s <= end_s and not service.stop.wait(1 - clock.now_ms() % 1000 / 1000):
+        seconds = np.arange(next_s, max(clock.now_ms() // 1000 + 1, next_s))
+        readings = sky.site.readings(seconds * 1000, light[(seconds - start_s) % len(light)], seed=next_s)
+        client.replay(readings, speed=0)
+        next_s += len(seconds)
+
+
+def _print_output(output: Output) -> None:
+    lines = [
+        f"{event.peak:%H:%M:%S}  event  {event.ramp_class:<8}  {event.sensor} "
+        f"{describe_ramp(event.delta, event.window_s)} (z {event.z:.1f})"
+        for event in output.events
+    ]
+    for change in output.alerts:
+        if change.notify:
+            alert = change.alert
+            time = alert.end or alert.peak or alert.start
+            lines.append(f"{time:%H:%M:%S}  ALERT  {alert.severity:<8}  {change.what}: {alert.message}")
+    for day in output.days:
+        lines.append(f"{day.date}  {day.sensor}: {day.sky_class}")
+    for line in lines:
+        print(line, flush=True)

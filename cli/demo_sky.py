@@ -1,0 +1,113 @@
+"""The demo's simulated site: where it is, and its weather."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..batch.simulated import SimulatedSite
+from ..data.readings import Readings
+from ..models._arrays import Floats
+from ..models.clouds import CloudField
+from ..models.station import Station
+from ..models.sun import locate_sun
+
+# Spread around the globe, so that one always has the sun high.
+_PLACES = {
+    "Hawaii": (21.3, -158.1),
+    "French Polynesia": (-17.6, -149.6),
+    "Baja California": (24.1, -110.3),
+    "Easter Island": (-27.1, -109.4),
+    "Puerto Rico": (18.0, -66.4),
+    "Bahia": (-12.5, -41.5),
+    "Senegal": (14.8, -16.9),
+    "Namibia": (-22.0, 16.9),
+    "Kenya": (-0.4, 39.6),
+    "Karnataka": (14.2, 77.4),
+    "Java": (-6.7, 107.3),
+    "the Northern Territory": (-12.5, 131.0),
+    "Fiji": (-17.7, 177.4),
+}
+#: Metres east and north of the site's middle.
+_SENSORS = {
+    "sim-west": (-250, 0),
+    "sim-north": (-40, 200),
+    "sim-middle": (0, 0),
+    "sim-south": (40, -200),
+    "sim-east": (250, 0),
+}
+#: Coverage, intensity and wind in m/s of each past day: clear, overcast and broken skies.
+_PAST_WEATHER = [
+    (0.0, 0.5, 5.0),
+    (0.3, 0.6, 7.0),
+    (1.0, 0.95, 3.0),
+    (0.15, 0.5, 6.0),
+    (0.55, 0.6, 8.0),
+    (0.0, 0.5, 5.0),
+    (0.8, 0.5, 5.0),
+    (0.4, 0.4, 6.0),
+    (0.02, 0.5, 5.0),
+    (1.0, 0.9, 4.0),
+    (0.25, 0.5, 7.5),
+    (0.6, 0.3, 7.5),
+]
+PAST_DAYS = len(_PAST_WEATHER)
+_LIVE_WEATHER = 0.45, 0.75, 9.0
+_LIVE_STEPS = 6 * 3600
+_FRONT_STEPS = 10
+_PIXEL_M = 8
+_METRES_PER_DEGREE = 111_195
+
+
+@dataclass(frozen=True)
+class DemoSky:
+    place: str
+    site: SimulatedSite
+    seed: int
+
+    @classmethod
+    def under_highest_sun(cls, now_ms: int, seed: int) -> "DemoSky":
+        stations = {place: Station(*position, step_s=1) for place, position in _PLACES.items()}
+        place = max(stations, key=lambda place: locate_sun(stations[place], np.array([now_ms])).cos_zenith[0])
+        east_m, north_m = zip(*_SENSORS.values(), strict=True)
+        return cls(place, SimulatedSite(stations[place], list(_SENSORS), east_m, north_m), seed)
+
+    @property
+    def config_text(self) -> str:
+        station = self.site.station
+        east_per_degree = _METRES_PER_DEGREE * math.cos(math.radians(station.latitude))
+        sensors = "".join(
+            f'  {{ id = "{sensor}", latitude = {station.latitude + north_m / _METRES_PER_DEGREE:.6f}, '
+            f"longitude = {station.longitude + east_m / east_per_degree:.6f} }},\n"
+            for sensor, (east_m, north_m) in _SENSORS.items()
+        )
+        return (
+            f'[[sites]]\nid = "demo"\nname = "Demo plant in {self.place}"\nsimulated = true\n'
+            f'latitude = {station.latitude}\nlongitude = {station.longitude}\nstep = "1s"\nsensors = [\n{sensors}]\n'
+        )
+
+    def past_days(self, now_ms: int) -> Iterator[Readings]:
+        first = self.site.station.day_at(now_ms) - PAST_DAYS
+        for number, weather in enumerate(_PAST_WEATHER):
+            yield self.site.day(first + number, self._field(weather, number))
+
+    def clear_morning(self, until_ms: int) -> Readings:
+        """Today so far."""
+        time_ms = self.site.daytime_ms(self.site.station.day_at(until_ms))
+        time_ms = time_ms[time_ms < until_ms]
+        return self.site.readings(time_ms, np.ones((len(time_ms), len(_SENSORS))), self.seed)
+
+    def approaching_clouds(self) -> Floats:
+        """Transparency for the hours to come, a row a second.
+
+        It starts in sunshine, just before the darkest shadow that ever follows sunshine that soon, so that
+        nobody has to wait for the first alert.
+        """
+        light = self.site.transparency(self._field(_LIVE_WEATHER, PAST_DAYS), _LIVE_STEPS)
+        darkest = light.min(axis=1)
+        drop = np.where(darkest[:-_FRONT_STEPS] == 1, 1 - darkest[_FRONT_STEPS:], 0)
+        return light[np.argmax(drop[: _LIVE_STEPS // 2]) :]
+
+    def _field(self, weather: tuple[float, float, float], day: int) -> CloudField:
+        return CloudField(*weather, pixel_m=_PIXEL_M, seed=self.seed * (PAST_DAYS + 1) + day)

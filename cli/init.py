@@ -1,0 +1,45 @@
+"""`rampwatch init`."""
+
+import json
+import shlex
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+from string import Template
+
+from ..data.config import parse_config
+from ..data.errors import UserError
+
+_EXAMPLE_PLACE = 21.3125, -158.084
+
+
+def write_config(
+    path: Path, site: str, lat: float | None, lon: float | None, step: str, sensors: Sequence[str], force: bool
+) -> None:
+    if (lat is None) != (lon is None):
+        raise UserError("--lat and --lon go together; pass both or neither")
+    latitude, longitude = _EXAMPLE_PLACE if lat is None or lon is None else (lat, lon)
+    template = Template(resources.files(__package__).joinpath("rampwatch.toml").read_text(encoding="utf-8"))
+    text = template.substitute(
+        site=_toml(site),
+        place_note="# Degrees north and east. These are Oahu's: put in your own.\n" if lat is None else "",
+        latitude=latitude,
+        longitude=longitude,
+        step=_toml(step),
+        sensors=_toml(sensors),
+    )
+    parse_config(text, path)
+    try:
+        with path.open("w" if force else "x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError:
+        raise UserError(f"{path} exists already; pass --force to replace it") from None
+    except OSError as error:
+        raise UserError(f"cannot write {path}: {error.strerror}") from None
+    first = "Put your site's position and sensors in it, then run" if lat is None else "Start the service with"
+    print(f"Wrote {path}. {first}: rampwatch serve --config {shlex.quote(str(path))}")
+
+
+def _toml(value: str | Sequence[str]) -> str:
+    # JSON's strings and arrays are TOML's too.
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,191 @@
+"""Commands and their flags. Each imports what it needs when it runs, so that `--help` is quick."""
+
+import datetime as dt
+import logging
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+from typer import Argument, Option
+
+from ..data.errors import UserError
+from ..data.logs import log_to_stderr
+
+app = typer.Typer(
+    help="Watch solar irradiance for ramps. Start with `rampwatch demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+_CONFIG = Path("rampwatch.toml")
+ConfigPath = Annotated[Path, Option("--config", "-c", envvar="RAMPWATCH_CONFIG", help="The configuration file.")]
+SiteId = Annotated[str | None, Option("--site", help="The site's id, if there are several.")]
+SiteIds = Annotated[list[str] | None, Option("--site", help="Only this site; may be repeated.")]
+Port = Annotated[int | None, Option(min=0, max=65535, help="The port to listen on; 0 takes any free one.")]
+AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+File = Annotated[Path, Argument(metavar="FILE", help="A CSV file, plain or gzipped.")]
+Zone = Annotated[str | None, Option("--tz", help="The zone of times that have none: Europe/Rome, UTC-7.")]
+Columns = Annotated[list[str] | None, Option("--column", help="Read only this column; may be repeated.")]
+Unit = Annotated[str | None, Option(help="W/m2 (the default), kW/m2, Wh/m2, kWh/m2, J/m2, kJ/m2, MJ/m2 or J/cm2.")]
+SensorId = Annotated[str | None, Option("--sensor", help="The sensor that the file's one column of GHI is.")]
+_DATE = ["%Y-%m-%d"]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"rampwatch {version('rampwatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    log_to_stderr(logging.WARNING, stamped=False)
+
+
+@app.command()
+def demo(
+    port: Port = None,
+    duration: Annotated[float | None, Option(min=0, help="Stop after this many seconds of live readings.")] = None,
+    seed: Annotated[int, Option(min=0, help="Another seed gives other clouds.")] = 0,
+) -> None:
+    """Run the service on simulated sensors and print its alerts."""
+    from .demo import run_demo
+
+    run_demo(port, duration, seed)
+
+
+@app.command()
+def init(
+    config: ConfigPath = _CONFIG,
+    site: Annotated[str, Option(help="The site's id.")] = "my-site",
+    lat: Annotated[float | None, Option(help="Degrees north.")] = None,
+    lon: Annotated[float | None, Option(help="Degrees east; negative in the Americas.")] = None,
+    step: Annotated[str, Option(help="The time between readings.")] = "1s",
+    sensors: Annotated[list[str] | None, Option("--sensor", help="A sensor's id; may be repeated.")] = None,
+    force: Annotated[bool, Option("--force", help="Replace an existing file.")] = False,
+) -> None:
+    """Write a commented configuration."""
+    from .init import write_config
+
+    write_config(config, site, lat, lon, step, sensors or ["ghi"], force)
+
+
+@app.command()
+def serve(
+    config: ConfigPath = _CONFIG,
+    host: Annotated[str | None, Option(help="The address to listen on. All but loopback need a token.")] = None,
+    port: Port = None,
+) -> None:
+    """Run the whole service in this process."""
+    from .service import run_service
+
+    run_service(config, host, port)
+
+
+@app.command("import")
+def import_(
+    file: File,
+    config: ConfigPath = _CONFIG,
+    site: SiteId = None,
+    tz: Zone = None,
+    columns: Columns = None,
+    unit: Unit = None,
+    sensor: SensorId = None,
+    as_json: AsJson = False,
+) -> None:
+    """Load a file into a site's history. It makes no events or alerts."""
+    from .files import ReadOptions, import_file
+
+    import_file(file, config, site, ReadOptions(tz, columns or (), unit, sensor), as_json)
+
+
+@app.command()
+def replay(
+    file: File,
+    to: Annotated[str, Option(metavar="URL", help="The service, such as http://127.0.0.1:8750.")],
+    speed: Annotated[float, Option(min=0, help="1 is real time, 60 a minute a second, and 0 at once.")] = 0,
+    token_file: Annotated[Path | None, Option(help="Holds the token, if RAMPWATCH_TOKEN does not.")] = None,
+    tz: Zone = None,
+    columns: Columns = None,
+    unit: Unit = None,
+    sensor: SensorId = None,
+    as_json: AsJson = False,
+) -> None:
+    """Send a file to a running service as live readings."""
+    from .files import ReadOptions, replay_file
+
+    replay_file(file, to, speed, token_file, ReadOptions(tz, columns or (), unit, sensor), as_json)
+
+
+@app.command()
+def calibrate(
+    config: ConfigPath = _CONFIG,
+    sites: SiteIds = None,
+    first: Annotated[
+        dt.datetime | None, Option("--from", formats=_DATE, metavar="DATE", help="Replay each night from this day's.")
+    ] = None,
+    last: Annotated[
+        dt.datetime | None, Option("--to", formats=_DATE, metavar="DATE", help="End with this day's night.")
+    ] = None,
+    method: Annotated[Literal["stable", "paper"] | None, Option(help="Instead of the configured method.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run the nightly job now. A running service takes up the result."""
+    from .calibration import Request, calibrate_sites
+
+    request = Request(first and first.date(), last and last.date(), method)
+    calibrate_sites(config, sites or [], request, as_json)
+
+
+@app.command()
+def calibrations(config: ConfigPath = _CONFIG, sites: SiteIds = None, as_json: AsJson = False) -> None:
+    """List stored calibrations, and mark the one in force."""
+    from .calibration import list_calibrations
+
+    list_calibrations(config, sites or [], as_json)
+
+
+@app.command()
+def pin(
+    version: Annotated[int, Argument(help="As `rampwatch calibrations` lists it.")],
+    config: ConfigPath = _CONFIG,
+    site: SiteId = None,
+) -> None:
+    """Keep one calibration in force, whatever later nights fit."""
+    from .calibration import set_pin
+
+    set_pin(config, site, version)
+
+
+@app.command()
+def unpin(config: ConfigPath = _CONFIG, site: SiteId = None) -> None:
+    """Go back to the newest calibration."""
+    from .calibration import set_pin
+
+    set_pin(config, site, None)
+
+
+def run() -> None:
+    import sqlite3
+
+    # A terminal or log that cannot show "W/m²" should not end the command.
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="rampwatch")
+    except UserError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except (OSError, sqlite3.DatabaseError) as error:
+        print(f"Error: {error}; check the disk and the data directory", file=sys.stderr)
+        sys.exit(1)
