@@ -12,6 +12,8 @@ Ints = NDArray[np.int64]
 Codes = NDArray[np.int8]
 Bools = NDArray[np.bool_]
 Records = NDArray[Any]
+#: A tracker's arrays by name, each with a row for every sensor or site.
+State = dict[str, Records]
 
 #: Stands for "no slot, day or time yet". Far from overflow when subtracted from a real one.
 NEVER = -(2**60)
@@ -23,7 +25,8 @@ def compiled(function: _Function) -> _Function:
     """Compile with numba, caching on disk.
 
     A compiled function may use only functions and constants of its own module: numba's cache
-    does not notice edits to any other file.
+    does not notice edits to any other file. Give it records of one fixed dtype only: each dtype is
+    compiled anew, under a symbol that another process may have cached for a different one.
     """
     try:
         kernel = numba.njit(function, cache=True, nogil=True, error_model="numpy")

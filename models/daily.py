@@ -6,11 +6,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._arrays import NEVER, Bools, Floats, Ints, Records, compiled
+from ._arrays import NEVER, Bools, Floats, Ints, Records, State, compiled
 from .sky import MIN_COVERAGE
 from .station import day_to_date, to_ms
 from .sun import Sun
 from .wavelet import WaveletIndices, level_count
+
+_SUMS = np.dtype(
+    [
+        ("sensor", "i8"),
+        ("day", "i8"),
+        ("sunset_ms", "i8"),
+        ("pending", "i8"),
+        ("slot", "i8"),
+        ("previous", "f8"),
+        ("samples", "i8"),
+        ("ghi", "f8"),
+        ("extraterrestrial", "f8"),
+        ("clear_sky", "f8"),
+        ("clear_sky_day", "f8"),
+        ("change", "f8"),
+        ("squared_difference", "f8"),
+    ]
+)
 
 
 @dataclass(frozen=True)
@@ -50,35 +68,21 @@ class DayTracker:
 
     def __init__(self, sensors: int, step_s: float) -> None:
         self._step_s = step_s
-        levels = level_count(step_s)
-        self.state: Records = np.zeros(
-            sensors,
-            [
-                ("sensor", "i8"),
-                ("day", "i8"),
-                ("sunset_ms", "i8"),
-                ("pending", "i8"),
-                ("slot", "i8"),
-                ("previous", "f8"),
-                ("samples", "i8"),
-                ("ghi", "f8"),
-                ("extraterrestrial", "f8"),
-                ("clear_sky", "f8"),
-                ("clear_sky_day", "f8"),
-                ("change", "f8"),
-                ("squared_difference", "f8"),
-                ("power", "f8", (levels,)),
-                ("coefficients", "i8", (levels,)),
-            ],
-        )
-        self.state["day"] = NEVER
+        self._sums = np.zeros(sensors, _SUMS)
+        self._sums["day"] = NEVER
+        # For each level, the sum of the periodogram and the count of its terms.
+        self._power = np.zeros((sensors, level_count(step_s), 2))
+        self.state: State = {"day_sums": self._sums, "day_power": self._power}
 
     def update(self, sensor: Ints, ghi: Floats, sun: Sun, periodogram: Floats) -> list[tuple[int, DayIndices]]:
         """Add readings, in increasing slots for each sensor. Returns the sensors and days that they ended."""
-        ended = np.empty(len(sensor), self.state.dtype)
+        ended = np.empty(len(sensor), _SUMS)
+        ended_power = np.empty((len(sensor), *self._power.shape[1:]))
         count = _accumulate(
-            self.state,
+            self._sums,
+            self._power,
             ended,
+            ended_power,
             to_ms(self._step_s),
             sensor,
             ghi,
@@ -91,15 +95,15 @@ class DayTracker:
             sun.clear_sky_day,
             sun.sunset_ms,
         )
-        return [(int(sums["sensor"]), self._indices(sums)) for sums in ended[:count]]
+        return [(int(ended[i]["sensor"]), self._indices(ended[i], ended_power[i])) for i in range(count)]
 
     def flush(self, sensors: Bools, now_ms: int) -> list[tuple[int, DayIndices]]:
         """Give out the days of those sensors whose sun has set by `now_ms`."""
-        due = np.flatnonzero(sensors & (self.state["pending"] == 1) & (self.state["sunset_ms"] <= now_ms))
-        self.state["pending"][due] = 0
-        return [(int(sensor), self._indices(self.state[sensor])) for sensor in due]
+        due = np.flatnonzero(sensors & (self._sums["pending"] == 1) & (self._sums["sunset_ms"] <= now_ms))
+        self._sums["pending"][due] = 0
+        return [(int(sensor), self._indices(self._sums[sensor], self._power[sensor])) for sensor in due]
 
-    def _indices(self, sums: np.void) -> DayIndices:
+    def _indices(self, sums: np.void, power: Floats) -> DayIndices:
         samples = int(sums["samples"])
         return DayIndices(
             date=day_to_date(int(sums["day"])),
@@ -109,9 +113,7 @@ class DayTracker:
             dci=_ratio(sums["ghi"], sums["clear_sky"]),
             darr=float(sums["change"]) / 1000 if samples else math.nan,
             rmsd=math.sqrt(_ratio(sums["squared_difference"], samples)),
-            wavelet=WaveletIndices(
-                self._step_s, sums["power"] / np.where(sums["coefficients"], sums["coefficients"], np.nan)
-            ),
+            wavelet=WaveletIndices(self._step_s, power[:, 0] / np.where(power[:, 1], power[:, 1], np.nan)),
         )
 
 
@@ -121,8 +123,10 @@ def _ratio(numerator: float, denominator: float) -> float:
 
 @compiled
 def _accumulate(
-    state: Records,
+    sums: Records,
+    power: Floats,
     ended: Records,
+    ended_power: Floats,
     step_ms: int,
     sensor: Ints,
     ghi: Floats,
@@ -137,12 +141,15 @@ def _accumulate(
 ) -> int:
     count = 0
     for i in range(len(sensor)):
-        own = state[sensor[i]]
+        own = sums[sensor[i]]
         after_sunset = not daylight[i] and slot[i] * step_ms >= own["sunset_ms"]
         if own["pending"] and (after_sunset or day[i] != own["day"]):
             own["pending"] = 0
             ended[count] = own
             ended[count]["sensor"] = sensor[i]
+            for level in range(power.shape[1]):
+                ended_power[count, level, 0] = power[sensor[i], level, 0]
+                ended_power[count, level, 1] = power[sensor[i], level, 1]
             count += 1
         if not daylight[i]:
             continue
@@ -153,8 +160,7 @@ def _accumulate(
             own["samples"] = 0
             own["ghi"] = own["extraterrestrial"] = own["clear_sky"] = 0.0
             own["change"] = own["squared_difference"] = 0.0
-            own["power"][:] = 0.0
-            own["coefficients"][:] = 0
+            power[sensor[i]] = 0.0
         own["pending"] = 1
         if np.isnan(ghi[i]):
             continue
@@ -169,6 +175,6 @@ def _accumulate(
         own["slot"], own["previous"] = slot[i], ghi[i]
         for level in range(periodogram.shape[1]):
             if not np.isnan(periodogram[i, level]):
-                own["power"][level] += periodogram[i, level]
-                own["coefficients"][level] += 1
+                power[sensor[i], level, 0] += periodogram[i, level]
+                power[sensor[i], level, 1] += 1
     return count

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._arrays import Bools, Codes, Floats, Ints, Records, compiled
+from ._arrays import Bools, Codes, Floats, Ints, Records, State, compiled
 from .classes import HIGH, Scores
 
 #: A run's first, last and largest ramps by slot, and the size, score, class and final GHI of the largest.
@@ -26,19 +26,20 @@ class EventTracker:
     """Follows runs for many sensors, and gives each out at the first reading that does not continue it."""
 
     def __init__(self, sensors: int, windows: int) -> None:
-        self.state: Records = np.zeros((sensors, windows), RUN)
+        self._runs = np.zeros((sensors, windows), RUN)
+        self.state: State = {"event_runs": self._runs}
 
     def update(self, sensor: Ints, slot: Ints, ghi: Floats, delta: Floats, scores: Scores) -> Records:
         """Add scored ramps, in increasing slots for each sensor. Returns the runs that they ended."""
         ended = np.empty(delta.size, RUN)
-        count = _follow(self.state, ended, HIGH, sensor, slot, ghi, delta, scores.z, scores.level)
+        count = _follow(self._runs, ended, HIGH, sensor, slot, ghi, delta, scores.z, scores.level)
         return ended[:count]
 
     def flush(self, sensors: Bools) -> Records:
         """Give out those sensors' runs as they stand. One that goes on after all is given out again."""
-        sensor, window = np.nonzero(sensors[:, None] & (self.state["pending"] == 1))
-        self.state["pending"][sensor, window] = 0
-        runs: Records = self.state[sensor, window]
+        sensor, window = np.nonzero(sensors[:, None] & (self._runs["pending"] == 1))
+        self._runs["pending"][sensor, window] = 0
+        runs: Records = self._runs[sensor, window]
         runs["sensor"], runs["window"] = sensor, window
         return runs
 

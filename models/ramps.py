@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ._arrays import NEVER, Floats, Ints, Records, compiled
+from ._arrays import NEVER, Floats, Ints, State, compiled
 from .sun import Sun
 
 
@@ -13,30 +13,29 @@ class RampTracker:
 
     def __init__(self, sensors: int, window_steps: Sequence[int]) -> None:
         self._window_steps = np.array(window_steps, dtype=np.int64)
-        self.state: Records = np.zeros(sensors, [("slot", "i8"), ("recent", "f8", (max(window_steps) + 1,))])
-        self.state["slot"] = NEVER
+        self._slot = np.full(sensors, NEVER)
+        self._recent = np.zeros((sensors, max(window_steps) + 1))
+        self.state: State = {"ramp_slot": self._slot, "ramp_recent": self._recent}
 
     def update(self, sensor: Ints, ghi: Floats, sun: Sun) -> Floats:
         """Ramps in W/m², a row a reading and a column a window; NaN where there is none.
 
         Each sensor's slots must increase.
         """
-        return _ramps(self.state, self._window_steps, sensor, sun.slot, np.where(sun.daylight, ghi, np.nan))
+        in_daylight = np.where(sun.daylight, ghi, np.nan)
+        return _ramps(self._slot, self._recent, self._window_steps, sensor, sun.slot, in_daylight)
 
 
 @compiled
-def _ramps(state: Records, window_steps: Ints, sensor: Ints, slot: Ints, ghi: Floats) -> Floats:
+def _ramps(newest: Ints, recent: Floats, window_steps: Ints, sensor: Ints, slot: Ints, ghi: Floats) -> Floats:
     delta = np.empty((len(sensor), len(window_steps)))
-    for i in range(len(sensor)):
-        own = state[sensor[i]]
-        recent = own["recent"]
-        size = len(recent)
+    size = recent.shape[1]
+    for i, own in enumerate(sensor):
         head = slot[i] % size
         # Negative indices wrap, which is just what a ring needs.
-        for skipped in range(1, min(slot[i] - own["slot"], size)):
-            recent[head - skipped] = np.nan
-        recent[head] = ghi[i]
-        own["slot"] = slot[i]
+        for skipped in range(1, min(slot[i] - newest[own], size)):
+            recent[own, head - skipped] = np.nan
+        recent[own, head], newest[own] = ghi[i], slot[i]
         for window in range(len(window_steps)):
-            delta[i, window] = ghi[i] - recent[head - window_steps[window]]
+            delta[i, window] = ghi[i] - recent[own, head - window_steps[window]]
     return delta

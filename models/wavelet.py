@@ -7,7 +7,7 @@ import numpy as np
 import pywt
 from numpy.typing import ArrayLike
 
-from ._arrays import NEVER, Floats, Ints, Records, compiled
+from ._arrays import NEVER, Floats, Ints, Records, State, compiled
 from .sun import Sun
 
 #: Nearer the horizon the clearness index divides by almost nothing.
@@ -17,6 +17,9 @@ MAX_GAP_STEPS = 3
 MIN_LONGEST_PERSISTENCE_S = 1000.0
 #: Time constant of the recent mean, or four steps if that is longer.
 RECENT_S = 600.0
+
+# A sensor's newest valid sample, and how many steps lead up to it with no long gap.
+_NEWEST = np.dtype([("slot", "i8"), ("day", "i8"), ("run", "i8"), ("clearness", "f8")])
 
 
 @dataclass(frozen=True)
@@ -86,73 +89,69 @@ class HaarTracker:
 
     def __init__(self, sensors: int, step_s: float) -> None:
         self.levels = level_count(step_s)
-        self._recent_weight = 1 - math.exp(-step_s / max(RECENT_S, 4 * step_s))
-        self.state: Records = np.zeros(
-            sensors,
-            np.dtype(
-                [
-                    ("slot", "i8"),
-                    ("day", "i8"),
-                    ("run", "i8"),
-                    ("clearness", "f8"),
-                    ("recent_sum", "f8", (self.levels,)),
-                    ("recent_weight", "f8", (self.levels,)),
-                    ("sums", "i4", (2**self.levels + 1,)),
-                ],
-                align=True,
-            ),
-        )
-        self.state["slot"] = NEVER
+        self._weight = 1 - math.exp(-step_s / max(RECENT_S, 4 * step_s))
+        self._newest = np.zeros(sensors, _NEWEST)
+        self._newest["slot"] = NEVER
+        self._sums = np.zeros((sensors, 2**self.levels + 1), np.int32)
+        # For each level, a weighted sum of the periodogram and the sum of its weights.
+        self._recent = np.zeros((sensors, self.levels, 2))
+        self.state: State = {"haar_newest": self._newest, "haar_sums": self._sums, "haar_recent": self._recent}
 
     def update(self, sensor: Ints, ghi: Floats, sun: Sun) -> Floats:
         """The periodogram, a row a reading and a column a level; NaN where undefined.
 
         Each sensor's slots must increase.
         """
-        clearness = clearness_index(ghi, sun)
-        return _periodogram(self.state, self._recent_weight, sensor, sun.slot, sun.day, clearness)
+        readings = sensor, sun.slot, sun.day, clearness_index(ghi, sun)
+        return _periodogram(self._newest, self._sums, self._recent, self._weight, *readings)
 
     def recent(self, sensors: slice, slot: Ints) -> Floats:
         """Those sensors' exponentially weighted mean periodogram; NaN if it has lapsed by their `slot`."""
-        state = self.state[sensors]
-        defined = (state["recent_weight"] > 0) & (slot - state["slot"] <= MAX_GAP_STEPS)[:, None]
-        return np.asarray(state["recent_sum"] / np.where(defined, state["recent_weight"], np.nan))
+        total, weight = self._recent[sensors, :, 0], self._recent[sensors, :, 1]
+        defined = (weight > 0) & (slot - self._newest["slot"][sensors] <= MAX_GAP_STEPS)[:, None]
+        return np.asarray(total / np.where(defined, weight, np.nan))
 
 
 @compiled
-def _periodogram(state: Records, weight: float, sensor: Ints, slot: Ints, day: Ints, clearness: Floats) -> Floats:
-    levels = state["recent_sum"].shape[1]
-    size = state["sums"].shape[1]
+def _periodogram(
+    newest: Records,
+    sums: Records,
+    recent: Floats,
+    weight: float,
+    sensor: Ints,
+    slot: Ints,
+    day: Ints,
+    clearness: Floats,
+) -> Floats:
+    levels, size = recent.shape[1], sums.shape[1]
     # The longest second difference then fits 32 bits while the index spans under 4; it can span 2.3.
     scale = 2.0 ** (30 - levels)
-    per_unit = 0.5 ** np.arange(1, levels + 1) / scale
-    power = np.full((len(sensor), levels), np.nan)
-    for i in range(len(sensor)):
-        if np.isnan(clearness[i]):
-            continue
-        own = state[sensor[i]]
-        sums, recent_sum, recent_weight = own["sums"], own["recent_sum"], own["recent_weight"]
-        steps = slot[i] - own["slot"]
-        # Restarting at solar midnight lets a day be recomputed from its own readings alone.
-        if steps > MAX_GAP_STEPS + 1 or day[i] != own["day"]:
-            own["run"] = 0
-            recent_sum[:] = 0.0
-            recent_weight[:] = 0.0
-            steps = 1
-        head = slot[i] % size
-        slope = (clearness[i] - own["clearness"]) / steps
-        for back in range(steps - 1, -1, -1):
-            sums[head - back] = sums[head - back - 1] + round((clearness[i] - slope * back) * scale)
-        own["run"] += steps
-        own["slot"], own["day"], own["clearness"] = slot[i], day[i], clearness[i]
+    power = np.empty((len(sensor), levels))
+    for i, own in enumerate(sensor):
+        run = 0
+        if not np.isnan(clearness[i]):
+            last = newest[own]
+            steps = slot[i] - last["slot"]
+            # Restarting at solar midnight lets a day be recomputed from its own readings alone.
+            if steps > MAX_GAP_STEPS + 1 or day[i] != last["day"]:
+                last["run"], steps = 0, 1
+                recent[own] = 0.0
+            head = slot[i] % size
+            slope = (clearness[i] - last["clearness"]) / steps
+            for back in range(steps - 1, -1, -1):
+                sums[own, head - back] = sums[own, head - back - 1] + round((clearness[i] - slope * back) * scale)
+            run = last["run"] + steps
+            last["slot"], last["day"], last["run"], last["clearness"] = slot[i], day[i], run, clearness[i]
 
+        per_unit = 1 / scale
         for level in range(levels):
             half = 1 << level
-            if own["run"] < 2 * half:
-                break
-            difference = np.int32(sums[head] - 2 * sums[head - half] + sums[head - 2 * half])
-            squared = (difference * per_unit[level]) ** 2
-            power[i, level] = squared
-            recent_sum[level] += weight * (squared - recent_sum[level])
-            recent_weight[level] += weight * (1.0 - recent_weight[level])
+            per_unit *= 0.5
+            if run < 2 * half:
+                power[i, level] = np.nan
+                continue
+            difference = np.int32(sums[own, head] - 2 * sums[own, head - half] + sums[own, head - 2 * half])
+            power[i, level] = squared = (difference * per_unit) ** 2
+            recent[own, level, 0] += weight * (squared - recent[own, level, 0])
+            recent[own, level, 1] += weight * (1.0 - recent[own, level, 1])
     return power

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..data.fleet import Fleet
 from ..data.records import CalibrationRecord, Day, Event, content_id, darr_range_for, window_key
-from ..models._arrays import Floats, Ints, Records
+from ..models._arrays import Floats, Ints, Records, State
 from ..models.classes import CLASS_NAMES, RampClasses, class_table
 from ..models.daily import DayIndices, DayTracker
 from ..models.events import EventTracker
@@ -41,15 +41,14 @@ class Bank:
         self.class_table: Floats = np.tile(class_table(self._fixed), (len(fleet.sites), 1, 1))
 
     @property
-    def state(self) -> dict[str, Records]:
-        """Everything that results depend on, by name."""
-        return {
-            "sequence": self.sequencer.state,
-            "ramps": self.ramps.state,
-            "events": self.events.state,
-            "wavelets": self.wavelets.state,
-            "days": self.days.state,
-        }
+    def state(self) -> State:
+        """Everything that results depend on."""
+        return self.sequencer.state | self.wavelets.state | self.days.state | self.window_state
+
+    @property
+    def window_state(self) -> State:
+        """The part of `state` that holds for these windows only."""
+        return self.ramps.state | self.events.state
 
     def calibrate(self, site: int, record: CalibrationRecord) -> None:
         self._records[site] = record

@@ -104,7 +104,7 @@ class ServiceCollector(Collector):
         for number in range(len(self._fleet.sites)):
             with monitor.lock:
                 view = SiteView.of(monitor.engine, number)
-            reporting = heard[self._fleet.sensors_at(number)] & (view.gauges["time_ms"] != NEVER)
+            reporting = heard[self._fleet.sensors_at(number)] & (view.newest["time_ms"] != NEVER)
             yield from _site_samples(view, reporting, self._per_sensor)
 
     def _stored(self) -> Iterator[_Sample]:
@@ -129,7 +129,7 @@ class ServiceCollector(Collector):
 
 
 def _site_samples(view: SiteView, reporting: Bools, per_sensor: bool) -> Iterator[_Sample]:
-    site, live = view.site.id, view.gauges[reporting]
+    site, live = view.site.id, view.newest[reporting]
     yield "sensors", (site,), len(reporting)
     yield "sensors_reporting", (site,), len(live)
     yield "last_reading_timestamp_seconds", (site,), np.fmax.reduce(view.newest_ms) / 1000
@@ -139,16 +139,17 @@ def _site_samples(view: SiteView, reporting: Bools, per_sensor: bool) -> Iterato
     yield f"clear_sky_ghi_{_WATTS}", (site,), float(_mean(live["clear_sky"]))
     for window, (window_s, classes) in enumerate(zip(view.site.windows_s, view.classes, strict=True)):
         labels = site, window_key(window_s)
-        yield "ramp_peak_z", labels, live["peak_z"][..., window].max(initial=-np.inf)
-        yield f"ramp_peak_{_WATTS}", labels, live["peak_size"][..., window].max(initial=-np.inf)
-        for name, count in zip(CLASS_NAMES, view.gauges["ramps"][:, window].sum(axis=0), strict=True):
+        peaks = view.windows[reporting, window]
+        for name, peak in (("ramp_peak_z", "peak_z"), (f"ramp_peak_{_WATTS}", "peak_size")):
+            yield name, labels, np.max([peaks[peak], peaks[f"earlier_{peak}"]], initial=-np.inf)
+        for name, count in zip(CLASS_NAMES, view.ramps[:, window].sum(axis=0), strict=True):
             yield "ramps_total", (*labels, name), count
         for name, boundary in zip(CLASS_NAMES[1:], classes.boundaries, strict=True):
             yield "class_boundary_z", (*labels, name), boundary
     for persistence_s, power in zip(view.persistence_s, _mean(view.wavelet_power[reporting]), strict=True):
         yield "wavelet_power", (site, window_key(persistence_s)), power
     for row in np.flatnonzero(reporting) if per_sensor else ():
-        yield f"sensor_ghi_{_WATTS}", (site, view.site.sensor_ids[row]), view.gauges["ghi"][row]
+        yield f"sensor_ghi_{_WATTS}", (site, view.site.sensor_ids[row]), view.newest["ghi"][row]
 
 
 def _mean(rows: Floats) -> Floats:

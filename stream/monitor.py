@@ -148,7 +148,7 @@ class Monitor:
                 self.engine.calibrate(entry)
         self.engine.process(Readings.join(waiting))
         for bank in self.engine.banks:
-            bank.gauges.state["ramps"] = 0  # Prometheus has counted the replayed ones before.
+            bank.gauges.ramps[:] = 0  # Prometheus has counted the replayed ones before.
         self._resolve_orphans()
         self.refresh()
 

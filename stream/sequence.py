@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..data.readings import Outcome
-from ..models._arrays import NEVER, Bools, Codes, Ints, Records, compiled
+from ..models._arrays import NEVER, Bools, Codes, Ints, Records, State, compiled
 
 #: A repeat from further back than this counts as late. History keeps one copy either way.
 REMEMBERED_SLOTS = 4096
@@ -15,44 +15,44 @@ _OUTCOMES = np.array([Outcome.SCORED, Outcome.MISSING, Outcome.LATE, Outcome.DUP
 
 class Sequencer:
     def __init__(self, sensors: int) -> None:
-        self.state: Records = np.zeros(sensors, [("slot", "i8"), ("seen", "u1", (REMEMBERED_SLOTS // 4,))])
-        self.state["slot"] = NEVER
+        self.newest_slot = np.full(sensors, NEVER)
+        self._seen = np.zeros((sensors, REMEMBERED_SLOTS // 4), np.uint8)
+        self.state: State = {"newest_slot": self.newest_slot, "seen": self._seen}
 
     def update(self, sensor: Ints, slot: Ints, missing: Bools) -> Codes:
         """Each reading's `Outcome`."""
-        return _OUTCOMES[_sequence(self.state, sensor, slot, missing)]
+        return _OUTCOMES[_sequence(self.newest_slot, self._seen, sensor, slot, missing)]
 
 
 @compiled
-def _sequence(state: Records, sensor: Ints, slot: Ints, missing: Bools) -> Ints:
+def _sequence(newest: Ints, seen: Records, sensor: Ints, slot: Ints, missing: Bools) -> Ints:
     verdict = np.empty(len(sensor), np.int64)
-    for i in range(len(sensor)):
-        own = state[sensor[i]]
-        seen, ahead = own["seen"], slot[i] - own["slot"]
+    for i, own in enumerate(sensor):
+        ahead = slot[i] - newest[own]
         mark = _NULL if missing[i] else _VALUE
         if ahead > 0:
             for skipped in range(1, min(ahead, REMEMBERED_SLOTS)):
-                _set(seen, slot[i] - skipped, _NOTHING)
-            own["slot"] = slot[i]
+                _set(seen, own, slot[i] - skipped, _NOTHING)
+            newest[own] = slot[i]
             verdict[i] = _NEW_NULL if missing[i] else _NEW
         elif ahead <= -REMEMBERED_SLOTS:
             verdict[i] = _LATE
             continue
-        elif _get(seen, slot[i]) >= mark:
+        elif _get(seen, own, slot[i]) >= mark:
             verdict[i] = _REPEAT
             continue
         else:
             verdict[i] = _LATE
-        _set(seen, slot[i], mark)
+        _set(seen, own, slot[i], mark)
     return verdict
 
 
 @compiled
-def _get(seen: Records, slot: int) -> int:
-    return int(seen[slot % REMEMBERED_SLOTS // 4] >> slot % 4 * 2 & 3)
+def _get(seen: Records, sensor: int, slot: int) -> int:
+    return int(seen[sensor, slot % REMEMBERED_SLOTS // 4] >> slot % 4 * 2 & 3)
 
 
 @compiled
-def _set(seen: Records, slot: int, mark: int) -> None:
+def _set(seen: Records, sensor: int, slot: int, mark: int) -> None:
     byte, shift = slot % REMEMBERED_SLOTS // 4, slot % 4 * 2
-    seen[byte] = seen[byte] & ~(3 << shift) | mark << shift
+    seen[sensor, byte] = seen[sensor, byte] & ~(3 << shift) | mark << shift

@@ -12,8 +12,6 @@ from ..models.station import Station
 from .bank import Bank
 from .engine import Engine
 
-_DEPENDS_ON_WINDOWS = ("ramps", "events")
-
 
 class _SavedSite(msgspec.Struct):
     id: str
@@ -41,7 +39,7 @@ def take_snapshot(engine: Engine) -> Snapshot:
     )
     arrays = {"episodes": engine.episodes.state}
     for number, bank in enumerate(engine.banks):
-        arrays |= {f"{name}{number}": state for name, state in bank.state.items()}
+        arrays |= {f"{name}_{number}": state for name, state in bank.state.items()}
     # Copying as bytes is several times faster than field by field.
     copies = {name: state.view(np.uint8).copy().view(state.dtype) for name, state in arrays.items()}
     return Snapshot(msgspec.json.encode(layout), copies)
@@ -73,5 +71,5 @@ def restore(engine: Engine, snapshot: Snapshot) -> None:
 def _restore_bank(bank: Bank, saved: _SavedBank, sensors: Ints, snapshot: Snapshot, number: int) -> None:
     _, rows, saved_rows = np.intersect1d(bank.sensors, sensors, return_indices=True)
     for name, state in bank.state.items():
-        if len(rows) and (saved.windows_s == bank.windows_s or name not in _DEPENDS_ON_WINDOWS):
-            state[rows] = snapshot.arrays[f"{name}{number}"][saved_rows]
+        if len(rows) and (saved.windows_s == bank.windows_s or name not in bank.window_state):
+            state[rows] = snapshot.arrays[f"{name}_{number}"][saved_rows]

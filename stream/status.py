@@ -22,13 +22,15 @@ class SiteView:
 
     Attributes:
         newest_ms: The time of each sensor's newest slot; NaN if it has none.
-        gauges: See `Gauges`.
+        newest, windows, ramps: See `Gauges`.
         wavelet_power: The recent mean periodogram, a column a level.
     """
 
     site: Site
     newest_ms: Floats
-    gauges: Records
+    newest: Records
+    windows: Records
+    ramps: Ints
     wavelet_power: Floats
     classes: list[RampClasses]
     calibration: CalibrationRecord | None
@@ -38,11 +40,13 @@ class SiteView:
     def of(cls, engine: Engine, number: int) -> "SiteView":
         bank, rows = engine.bank_at(number)
         site = engine.fleet.sites[number]
-        slot: Ints = bank.sequencer.state["slot"][rows]
+        slot: Ints = bank.sequencer.newest_slot[rows]
         return cls(
             site=site,
             newest_ms=np.where(slot == NEVER, np.nan, slot * float(bank.step_ms)),
-            gauges=bank.gauges.state[rows].copy(),
+            newest=bank.gauges.newest[rows].copy(),
+            windows=bank.gauges.windows[rows].copy(),
+            ramps=bank.gauges.ramps[rows].copy(),
             wavelet_power=bank.wavelets.recent(rows, slot),
             classes=bank.classes(number),
             calibration=engine.calibrations.get(site.id),
@@ -127,9 +131,9 @@ def site_status(view: SiteView, pinned: bool, nightly: Run | None) -> SiteStatus
 
 
 def _sensor_status(view: SiteView, row: int) -> SensorStatus:
-    sensor, gauge, newest_ms = view.site.sensors[row], view.gauges[row], view.newest_ms[row]
+    sensor, gauge, newest_ms = view.site.sensors[row], view.newest[row], view.newest_ms[row]
     shown = gauge["time_ms"] != NEVER
-    ramps = zip(view.site.windows_s, gauge["delta"].tolist(), gauge["z"].tolist(), gauge["level"], strict=True)
+    ramps = zip(view.site.windows_s, view.windows[row].tolist(), strict=True)
     wavelet = zip(view.persistence_s.tolist(), view.wavelet_power[row].tolist(), strict=True)
     return SensorStatus(
         id=sensor.id,
@@ -140,7 +144,7 @@ def _sensor_status(view: SiteView, row: int) -> SensorStatus:
         clear_sky=float(gauge["clear_sky"]) if shown else None,
         ramps={
             window_key(window_s): LatestRamp(round(delta, 6), finite(z), CLASS_NAMES[level])
-            for window_s, delta, z, level in ramps
+            for window_s, (delta, z, level, *_) in ramps
             if shown and level >= 0
         },
         wavelet=[RecentWavelet(persistence_s, cf_p) for persistence_s, cf_p in wavelet if not np.isnan(cf_p)],

@@ -4,7 +4,7 @@ from importlib.metadata import version
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
 from prometheus_client.exposition import choose_encoder
 from starlette.exceptions import HTTPException
 
@@ -24,6 +24,7 @@ from .schema import openapi_document
 def create_app(pipeline: Pipeline, store: Store, tally: Tally, token: str | None, max_sensors: int) -> FastAPI:
     # FastAPI's own documentation pages load scripts from the internet.
     app = FastAPI(title="rampwatch", version=version("rampwatch"), docs_url=None, redoc_url=None)
+    disable_created_metrics()  # type: ignore[no-untyped-call]
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
     registry.register(ServiceCollector(pipeline, store, tally, max_sensors))
