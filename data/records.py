@@ -3,7 +3,8 @@
 import datetime as dt
 import hashlib
 import math
-from typing import Literal, Self
+from collections.abc import Iterator
+from typing import Any, Literal, Self
 
 from msgspec import Struct, field
 
@@ -11,6 +12,7 @@ from ..models.calibration import Calibration, Method
 from ..models.classes import Moments, RampClass, RampClasses
 from ..models.daily import DayIndices
 from ..models.sky import DarrRange, SkyClass, sky_class
+from ..models.station import to_datetime
 
 Severity = Literal["warning", "critical"]
 Direction = Literal["up", "down"]
@@ -46,6 +48,31 @@ class Event(Struct, frozen=True, gc=False):
     ramp_class: RampClass = field(name="class")
     calibration: int | None
     provisional: bool
+
+
+class Events:
+    """Many events as columns, with times in Unix milliseconds.
+
+    Broken cloud makes events by the thousand, so the way to the store builds no object for each.
+    """
+
+    def __init__(self, **columns: list[Any]) -> None:
+        self.columns = {name: columns[name] if columns else [] for name in Event.__struct_fields__}
+
+    def __len__(self) -> int:
+        return len(self.columns["id"])
+
+    def __iter__(self) -> Iterator[Event]:
+        times = {name: map(to_datetime, self.columns[name]) for name in ("start", "end", "peak")}
+        return map(Event, *(self.columns | times).values())
+
+    def __iadd__(self, other: "Events") -> Self:
+        for name, column in self.columns.items():
+            column += other.columns[name]
+        return self
+
+    def rows(self) -> Iterator[tuple[Any, ...]]:
+        return zip(*self.columns.values(), strict=True)
 
 
 class Alert(Struct, frozen=True):

@@ -5,17 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..data.fleet import Fleet
-from ..data.records import CalibrationRecord, Day, Event, content_id, darr_range_for, window_key
+from ..data.records import CalibrationRecord, Day, Events, content_id, darr_range_for, window_key
 from ..models._arrays import Floats, Ints, Records, State
 from ..models.classes import CLASS_NAMES, RampClasses, class_table
 from ..models.daily import DayIndices, DayTracker
 from ..models.events import EventTracker
 from ..models.ibedi import fixed_classes
 from ..models.ramps import RampTracker
-from ..models.station import to_datetime
 from ..models.wavelet import HaarTracker
 from .gauges import Gauges
 from .sequence import Sequencer
+
+_CLASSES = np.array(CLASS_NAMES, dtype=object)
+_DIRECTIONS = np.array(["up", "down"], dtype=object)
 
 
 class Bank:
@@ -23,7 +25,6 @@ class Bank:
 
     def __init__(self, fleet: Fleet, sites: Sequence[int]) -> None:
         first = fleet.sites[sites[0]]
-        self._fleet = fleet
         self.step_s, self.step_ms, self.windows_s = (first.station.step_s, first.station.step_ms, first.windows_s)
         self.sensors: Ints = np.concatenate([fleet.sensors_at(site) for site in sites])
         count, windows = len(self.sensors), len(self.windows_s)
@@ -39,6 +40,14 @@ class Bank:
         self._records: dict[int, CalibrationRecord] = {}
         #: What scores ramps: a row for each site of the fleet, of which this bank reads its own.
         self.class_table: Floats = np.tile(class_table(self._fixed), (len(fleet.sites), 1, 1))
+        self._version = np.full((len(fleet.sites), windows), None)
+        self._provisional = np.ones((len(fleet.sites), windows), bool)
+
+        self._site = fleet.site_of[self.sensors]
+        self._site_id = np.array(list(fleet.site_index), dtype=object)[self._site]
+        self._sensor_id = np.array(fleet.sensor_ids, dtype=object)[self.sensors]
+        names = zip(self._site_id, self._sensor_id, strict=True)
+        self._series_id = np.array([[content_id(*name, w) for w in self.windows_s] for name in names], dtype=object)
 
     @property
     def state(self) -> State:
@@ -51,54 +60,46 @@ class Bank:
         return self.ramps.state | self.events.state
 
     def calibrate(self, site: int, record: CalibrationRecord) -> None:
+        """A window that the calibration lacks is scored at fixed thresholds."""
         self._records[site] = record
         self.class_table[site] = class_table(self.classes(site))
+        fitted = [window_key(window_s) in record.windows for window_s in self.windows_s]
+        self._version[site] = [record.version if has else None for has in fitted]
+        self._provisional[site] = [record.provisional or not has for has in fitted]
 
     def classes(self, site: int) -> list[RampClasses]:
-        """A site's classes by window: fixed ones for a window that its calibration lacks."""
         fitted = self._records[site].windows if site in self._records else {}
         keys = map(window_key, self.windows_s)
         return [fitted[key].classes if key in fitted else fixed for key, fixed in zip(keys, self._fixed, strict=True)]
 
-    def provenance(self, site: int, window_s: float) -> tuple[int | None, bool]:
-        """The calibration version that scores this window, and whether that is provisional."""
-        record = self._records.get(site)
-        if record is None or window_key(window_s) not in record.windows:
-            return None, True
-        return record.version, record.provisional
+    def is_provisional(self, site: int) -> bool:
+        return bool(self._provisional[site].any())
 
-    def as_events(self, runs: Records) -> list[Event]:
-        events = []
-        for row, window, start, end, peak, delta, z, level, ghi, _ in runs.tolist():
-            site, site_id, sensor_id = self._names(row)
-            window_s, start_ms = self.windows_s[window], start * self.step_ms
-            events.append(
-                Event(
-                    content_id(site_id, "event", sensor_id, window_s, start_ms),
-                    site_id,
-                    sensor_id,
-                    to_datetime(start_ms),
-                    to_datetime(end * self.step_ms),
-                    to_datetime(peak * self.step_ms),
-                    window_s,
-                    "up" if delta > 0 else "down",
-                    round(delta, 6),
-                    ghi,
-                    z,
-                    CLASS_NAMES[level],
-                    *self.provenance(site, window_s),
-                )
-            )
-        return events
+    def as_events(self, runs: Records) -> Events:
+        if not len(runs):
+            return Events()
+        row, window = runs["sensor"], runs["window"]
+        site, start_ms = self._site[row], (runs["start"] * self.step_ms).tolist()
+        return Events(
+            id=[f"{series}-{ms:x}" for series, ms in zip(self._series_id[row, window].tolist(), start_ms, strict=True)],
+            site=self._site_id[row].tolist(),
+            sensor=self._sensor_id[row].tolist(),
+            start=start_ms,
+            end=(runs["end"] * self.step_ms).tolist(),
+            peak=(runs["peak"] * self.step_ms).tolist(),
+            window_s=np.array(self.windows_s, dtype=object)[window].tolist(),
+            direction=_DIRECTIONS[(runs["delta"] < 0).astype(np.intp)].tolist(),
+            delta=runs["delta"].round(6).tolist(),
+            ghi=runs["ghi"].tolist(),
+            z=runs["z"].tolist(),
+            ramp_class=_CLASSES[runs["level"]].tolist(),
+            calibration=self._version[site, window].tolist(),
+            provisional=self._provisional[site, window].tolist(),
+        )
 
     def as_days(self, ended: Sequence[tuple[int, DayIndices]]) -> list[Day]:
         days = []
         for row, indices in ended:
-            site, site_id, sensor_id = self._names(row)
-            days.append(Day.of(site_id, sensor_id, indices, darr_range_for(self._records.get(site), self.step_s)))
+            darr_range = darr_range_for(self._records.get(self._site[row]), self.step_s)
+            days.append(Day.of(self._site_id[row], self._sensor_id[row], indices, darr_range))
         return days
-
-    def _names(self, row: int) -> tuple[int, str, str]:
-        sensor = self.sensors.item(row)
-        site = self._fleet.site_of.item(sensor)
-        return site, self._fleet.sites[site].id, self._fleet.sensor_ids[sensor]

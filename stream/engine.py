@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data.fleet import Fleet
 from ..data.readings import Outcome, Readings, groups, screen
-from ..data.records import CalibrationRecord, Day, Event
+from ..data.records import CalibrationRecord, Day, Events
 from ..models._arrays import Bools, Codes, Floats, Ints, Records
 from ..models.classes import score_ramps
 from ..models.quality import without_sentinels
@@ -24,7 +24,7 @@ _CHUNK = 8192
 class Output:
     """What an input brought about, in order for each site. A record with an id seen before replaces it."""
 
-    events: list[Event] = field(default_factory=list)
+    events: Events = field(default_factory=Events)
     alerts: list[AlertChange] = field(default_factory=list)
     days: list[Day] = field(default_factory=list)
 
@@ -143,9 +143,7 @@ class Engine:
         return outcome
 
     def _as_alert_changes(self, changes: Records, now_ms: int | None) -> list[AlertChange]:
-        alerts = []
-        for change, window_s in zip(changes.tolist(), changes["episode"]["window_s"].tolist(), strict=True):
-            site = change[0]
-            _, provisional = self.bank_at(site)[0].provenance(site, window_s)
-            alerts.append(alert_change(change, self.fleet, provisional, now_ms))
-        return alerts
+        return [
+            alert_change(change, self.fleet, self.bank_at(site)[0].is_provisional(site), now_ms)
+            for change, site in zip(changes.tolist(), changes["site"].tolist(), strict=True)
+        ]

@@ -108,7 +108,7 @@ class Monitor:
             if self._entries:
                 with self._store.database.transaction():
                     self._store.journal.append(self._entries)
-                    results.events.save(output.events)
+                    results.events.save_rows(output.events.rows())
                     results.alerts.save([change.alert for change in output.alerts])
                     results.save_live_days(output.days)
         except sqlite3.Error as error:

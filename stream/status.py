@@ -50,7 +50,7 @@ class SiteView:
             wavelet_power=bank.wavelets.recent(rows, slot),
             classes=bank.classes(number),
             calibration=engine.calibrations.get(site.id),
-            provisional=any(bank.provenance(number, window_s)[1] for window_s in site.windows_s),
+            provisional=bank.is_provisional(number),
         )
 
     @property

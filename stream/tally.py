@@ -28,5 +28,5 @@ class Tally:
             self.readings[site, reason] += count
 
     def count_output(self, output: Output) -> None:
-        self.events.update((event.site, event.ramp_class) for event in output.events)
+        self.events.update(zip(output.events.columns["site"], output.events.columns["ramp_class"], strict=True))
         self.alerts.update(change.alert.site for change in output.alerts if change.what == "opened")

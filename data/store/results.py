@@ -1,7 +1,7 @@
 """Events, alerts and days in the database. Saving one again replaces it."""
 
 import datetime as dt
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Generic, TypeVar
 
 import msgspec
@@ -46,6 +46,10 @@ class _Table(Generic[Item]):
         for column, encode, _ in self._coded:
             for row in rows:
                 row[column] = None if row[column] is None else encode(row[column])
+        self.save_rows(rows, replace_if)
+
+    def save_rows(self, rows: Iterable[Sequence[Any]], replace_if: str = "true") -> None:
+        """Save values that are already in the form of the table's columns."""
         changes = ", ".join(f'"{field}" = excluded."{field}"' for field in self._fields)
         with self._database.transaction() as connection:
             connection.executemany(

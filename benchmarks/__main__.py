@@ -1,0 +1,17 @@
+import argparse
+import sys
+
+from . import calibration, clustering, engine
+
+BENCHMARKS = {"engine": engine.main, "clustering": clustering.main, "calibration": calibration.main}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Exits with 1 if a target is missed.")
+parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; by default all")
+names = parser.parse_args().names or list(BENCHMARKS)
+if unknown := set(names) - set(BENCHMARKS):
+    parser.error(f"there is no benchmark {unknown.pop()}")
+met = []
+for name in names:
+    print(f"\n== {name}")
+    met += BENCHMARKS[name]()
+sys.exit(not all(met))

@@ -1,0 +1,29 @@
+"""Inputs and reporting that the benchmarks share."""
+
+import numpy as np
+
+from rampwatch.batch.simulated import SimulatedSite
+from rampwatch.models import CloudField
+from tests import measured
+
+
+def report(name, value, *, at_least=None, at_most=None, unit=""):
+    met = (at_least is None or value >= at_least) and (at_most is None or value <= at_most)
+    target = " and ".join(
+        f"{word} {bound:g}{unit}" for word, bound in (("at least", at_least), ("at most", at_most)) if bound is not None
+    )
+    print(f"{name}: {value:,.4g}{unit} ({'met' if met else 'MISSED'}: {target})")
+    return met
+
+
+def variable_day():
+    """Stamps in ms and GHI by sensor for a day of broken cloud on Oahu: measured if at hand, else simulated."""
+    if measured.OAHU.path.exists():
+        print(f"Input: {measured.OAHU.credit}, 24 March 2010")
+        frame = measured.OAHU.frame().loc["2010-03-24 12:00Z":].interpolate()
+        return frame.index.as_unit("ms").asi8, frame.to_numpy()
+    print("Input: simulated clouds, because ../shared/data is absent")
+    spots = np.linspace(-400, 400, 17)
+    site = SimulatedSite(measured.OAHU.station, [str(n) for n in range(17)], spots, spots[::-1])
+    readings = site.day(14692, CloudField(coverage=0.2, intensity=0.4, pixel_m=8))
+    return readings.time_ms[::17], readings.ghi.reshape(-1, 17)

@@ -1,0 +1,93 @@
+"""The engine at 10,000 sensors against plain Python, and the memory that its state takes."""
+
+import time
+import tracemalloc
+
+import numpy as np
+
+from rampwatch.data.fleet import Fleet
+from rampwatch.data.readings import Readings
+from rampwatch.data.settings import Duration, Sensor, Site
+from rampwatch.stream.engine import Engine
+from tests import measured
+
+from .common import report, variable_day
+from .plain import PlainSensor, PlainSite
+
+SITES, SENSORS_EACH = 1000, 10
+# Plain Python gets only these sites. That flatters it: its state then fits the processor's cache.
+PLAIN_SITES = 20
+# Filling the longest wavelet level takes 2,048 s. Only what follows is timed.
+WARM_UP_S, TIMED_S = 2100, 600
+
+
+def make_fleet():
+    place = {"latitude": measured.OAHU.station.latitude, "longitude": measured.OAHU.station.longitude}
+    sensors = ([Sensor(id=f"s{site}-{n}") for n in range(SENSORS_EACH)] for site in range(SITES))
+    return Fleet([Site(id=f"site{n}", step=Duration(1), sensors=tuple(own), **place) for n, own in enumerate(sensors)])
+
+
+def main():
+    fleet, (time_ms, ghi) = make_fleet(), variable_day()
+    sensor = np.arange(len(fleet.sensor_ids))
+    # Each site gets another stretch of the hours around noon.
+    noon, shift = len(time_ms) // 2, np.random.default_rng(0).integers(-7200, 5000, SITES)[fleet.site_of]
+
+    def second(number):
+        values = ghi[noon + shift + number, sensor % ghi.shape[1]]
+        return Readings(fleet.sensor_ids, sensor, np.full(len(sensor), time_ms[noon + number]), values)
+
+    Engine(fleet).process(second(0))
+    tracemalloc.start()
+    engine = Engine(fleet)
+    engine.process(second(0))
+    state_mb = tracemalloc.get_traced_memory()[0] / 1e6
+    tracemalloc.stop()
+
+    start_s, classes = int(time_ms[noon]) // 1000, dict(zip((1, 10, 60), engine.banks[0].classes(0), strict=True))
+    day_start_s = (start_s - 43200) // 300 * 300
+    sites = [PlainSite(site.station, day_start_s, classes) for site in fleet.sites[:PLAIN_SITES]]
+    names = fleet.sensor_ids[: PLAIN_SITES * SENSORS_EACH]
+    plain = {name: PlainSensor(name, sites[fleet.site_of[number]]) for number, name in enumerate(names)}
+
+    def plain_second(readings):
+        rows = list(zip(names, (readings.time_ms // 1000).tolist(), readings.ghi.tolist(), strict=False))
+        began = time.perf_counter()
+        for name, time_s, value in rows:
+            plain[name].take(time_s, value)
+        return time.perf_counter() - began
+
+    plain_second(second(0))
+    events, alerts, engine_s, plain_s = set(), set(), 0.0, 0.0
+    # Taking turns every so often shares out the machine's noise, and leaves each its own warm cache.
+    for first in range(1, WARM_UP_S + TIMED_S, 20):
+        batches, timed = [second(number) for number in range(first, first + 20)], first > WARM_UP_S
+        began = time.perf_counter()
+        outputs = [engine.process(batch).output for batch in batches]
+        engine_s += timed * (time.perf_counter() - began)
+        plain_s += timed * sum(map(plain_second, batches))
+        events |= {
+            (e.sensor, e.window_s, e.start.timestamp(), e.delta)
+            for out in outputs
+            for e in out.events
+            if e.sensor in plain
+        }
+        alerts |= {change.alert.id for out in outputs for change in out.alerts if change.alert.sensor in plain}
+
+    plain_events = {
+        (e["sensor"], e["window"], e["start"], round(e["delta"], 6)) for s in plain.values() for e in s.events
+    }
+    plain_power = np.array([np.divide(s.recent_power, s.recent_weight) for s in plain.values()])
+    bank = engine.banks[0]
+    power = bank.wavelets.recent(slice(None), bank.sequencer.newest_slot)[: len(plain)]
+    same = events == plain_events and len(alerts) == sum(len(site.alerts) for site in sites)
+    same = same and np.allclose(power, plain_power, rtol=1e-3, atol=1e-10)
+    print(f"Both gave the same {len(events):,} events, {len(alerts):,} alerts and wavelet power: {same}")
+    engine_rate, plain_rate = TIMED_S * len(sensor) / engine_s, TIMED_S * len(plain) / plain_s
+    print(f"Engine at {len(sensor):,} sensors: {engine_rate:,.0f} readings/s")
+    print(f"Plain Python at {len(plain):,} sensors: {plain_rate:,.0f} readings/s")
+    return [
+        same,
+        report("Speed-up", engine_rate / plain_rate, at_least=20, unit="x"),
+        report("Engine state", state_mb, at_most=500, unit=" MB"),
+    ]
