@@ -169,7 +169,7 @@ def _ephemeris_block(block: int) -> Floats:
     times = pd.to_datetime(days, unit="D").tz_localize(dt.UTC)
     # Seen from the north pole, the sun's elevation is its declination.
     from_pole = pvlib.solarposition.spa_python(times, latitude=90, longitude=0)
-    normal = pvlib.irradiance.get_extra_radiation(times)
+    normal = pvlib.irradiance.get_extra_radiation(times.day_of_year.to_numpy())
     return np.array([days, from_pole["elevation"], from_pole["equation_of_time"], normal], dtype=np.float64)
 
 

@@ -45,7 +45,7 @@ def site_toml(site, station, sensors, extra=""):
 
 @functools.cache
 def _read(path):
-    frame = pd.read_csv(path, index_col="time", float_precision="round_trip")
+    frame = pd.read_csv(path, index_col="time")
     return frame.set_axis(pd.to_datetime(frame.index, format="ISO8601"))
 
 

@@ -1,0 +1,107 @@
+"""The real command and the real service, as processes."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import httpx
+
+from rampwatch.data.messages import encode_readings
+
+COMMAND = [sys.executable, "-m", "rampwatch.cli"]
+
+
+def rampwatch(*arguments, cwd, status=0, env=None):
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | (env or {}),
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def rampwatch_json(*arguments, cwd):
+    return json.loads(rampwatch(*arguments, "--json", cwd=cwd).stdout)
+
+
+def write_config(folder, *tables):
+    folder.mkdir(exist_ok=True)
+    (folder / "rampwatch.toml").write_text("\n".join(tables), encoding="utf-8")
+    return folder
+
+
+def eventually(look, within_s=90):
+    """The first true thing that `look` returns. The limit only ends a test that would hang."""
+    give_up_s = time.monotonic() + within_s
+    while not (found := look()):
+        assert time.monotonic() < give_up_s, "it never happened"
+        time.sleep(0.1)
+    return found
+
+
+class Service:
+    def __init__(self, folder, port=0, env=None, command=COMMAND, arguments=()):
+        self.folder, self._log = folder, folder / "service.log"
+        with self._log.open("a") as log:
+            self.process = subprocess.Popen(
+                [*command, "serve", "--port", str(port), *arguments],
+                cwd=folder,
+                env=os.environ | (env or {}),
+                stdout=subprocess.PIPE,
+                stderr=log,
+                text=True,
+            )
+        with self.process.stdout as output:
+            line = output.readline()
+        assert "is ready at" in line, self.log
+        self.url = line.split()[-1]
+        self.port = int(self.url.rpartition(":")[2])
+        self.http = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
+
+    @property
+    def log(self):
+        return self._log.read_text(encoding="utf-8")
+
+    def post(self, readings):
+        reply = self.http.post("/v1/readings", content=encode_readings(readings))
+        assert reply.status_code == 200, reply.text
+        return reply.json()
+
+    def items(self, route, **filters):
+        """Every item, page after page."""
+        items, parameters = [], {"limit": 50_000} | {name.rstrip("_"): value for name, value in filters.items()}
+        while True:
+            page = self.http.get(f"/v1/{route}", params=parameters).raise_for_status().json()
+            items += page["items"]
+            if page["next"] is None:
+                return items
+            parameters["cursor"] = page["next"]
+
+    def end(self, how=signal.SIGTERM):
+        self.process.send_signal(how)
+        status = self.process.wait(120)
+        self.http.close()
+        return status
+
+
+class Services(list):
+    """Starts services, and kills what is left of them."""
+
+    def start(self, folder, **options):
+        self.append(Service(folder, **options))
+        return self[-1]
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for service in self:
+            service.end(signal.SIGKILL)
