@@ -1,6 +1,7 @@
 """`rampwatch demo`: the real service, fed by simulated sensors."""
 
 import math
+import queue
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -58,7 +59,9 @@ def _feed(service: Service, client: Client, sky: DemoSky, duration_s: float | No
     light = sky.approaching_clouds()
     start_s = clock.now_ms() // 1000
     client.replay(sky.clear_morning(until_ms=start_s * 1000), speed=0)
-    service.monitor.listeners.append(_print_output)
+    outputs: queue.SimpleQueue[Output] = queue.SimpleQueue()
+    # Printing here, not in the listener, keeps a stalled terminal from stalling the service.
+    service.monitor.listeners.append(outputs.put)
     print(f"\nrampwatch is running at {service.url} with simulated sensors. Ctrl-C stops it.", flush=True)
     print("Ramp events and alerts follow as they happen; times are UTC.\n", flush=True)
 
@@ -68,6 +71,8 @@ def _feed(service: Service, client: Client, sky: DemoSky, duration_s: float | No
         readings = sky.site.readings(seconds * 1000, light[(seconds - start_s) % len(light)], seed=next_s)
         client.replay(readings, speed=0)
         next_s += len(seconds)
+        while not outputs.empty():
+            _print_output(outputs.get())
 
 
 def _print_output(output: Output) -> None:

@@ -56,6 +56,7 @@ PAST_DAYS = len(_PAST_WEATHER)
 _LIVE_WEATHER = 0.45, 0.75, 9.0
 _LIVE_STEPS = 6 * 3600
 _FRONT_STEPS = 10
+_BUSY_STEPS = 120
 _PIXEL_M = 8
 _METRES_PER_DEGREE = 111_195
 
@@ -101,13 +102,13 @@ class DemoSky:
     def approaching_clouds(self) -> Floats:
         """Transparency for the hours to come, a row a second.
 
-        It starts in sunshine, just before the darkest shadow that ever follows sunshine that soon, so that
-        nobody has to wait for the first alert.
+        It starts in sunshine just before a dark shadow and a busy few minutes, so that nobody has to wait.
         """
         light = self.site.transparency(self._field(_LIVE_WEATHER, PAST_DAYS), _LIVE_STEPS)
-        darkest = light.min(axis=1)
-        drop = np.where(darkest[:-_FRONT_STEPS] == 1, 1 - darkest[_FRONT_STEPS:], 0)
-        return light[np.argmax(drop[: _LIVE_STEPS // 2]) :]
+        start, darkest = np.arange(_LIVE_STEPS // 2), light.min(axis=1)
+        drop = np.where(darkest[start] == 1, 1 - darkest[start + _FRONT_STEPS], 0)
+        changes = np.abs(np.diff(light, axis=0)).sum(axis=1).cumsum()
+        return light[np.argmax((drop >= 0.9 * drop.max()) * (changes[start + _BUSY_STEPS] - changes[start])) :]
 
     def _field(self, weather: tuple[float, float, float], day: int) -> CloudField:
         return CloudField(*weather, pixel_m=_PIXEL_M, seed=self.seed * (PAST_DAYS + 1) + day)

@@ -60,6 +60,8 @@ def replay_file(
         with progress("Sending") as advance:
             totals = client.replay(readings, speed, lambda sent: advance(sent / len(readings)))
     _note_rejections(totals.reasons, {reason: f"for example, {text}" for reason, text in totals.examples.items()})
+    if totals.late:
+        note("Late readings, older than their sensor's newest, are stored but make no events or alerts")
     if as_json:
         print_json(totals)
     else:

@@ -3,10 +3,11 @@
 import csv
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..errors import FileError, quoted
+from .values import unit_named
 
 #: The header must be within this many lines of the top.
 HEAD_LINES = 100
@@ -67,6 +68,10 @@ def find_header(head: Sequence[str], path: Path) -> Header:
         if values := tuple(column for column in rest if column is not sensor):
             _check_titles(values, path)
             time_columns = tuple(column.index for column in time)
+            # A row of units that went unread would make kW/m² pass for W/m².
+            if len(next_cells) == len(columns) and any(unit_named(cell) for cell in next_cells):
+                values = tuple(replace(c, unit=next_cells[c.index].strip("[]()") or c.unit) for c in values)
+                number += 1
             return Header(number + 1, delimiter, len(columns), time_columns, sensor.index if sensor else None, values)
     raise FileError(f"{path} has no header with a time column; it needs a line such as `time,ghi` above the readings")
 

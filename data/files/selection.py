@@ -36,7 +36,8 @@ def select_columns(
 
     matched = {name: column for column in offered if (name := _sensor_of(column, known)) is not None}
     if matched:
-        columns = [replace(column, unit=None) if column.title == name else column for name, column in matched.items()]
+        # Brackets that are part of a sensor's id hold no unit.
+        columns = [replace(c, unit=None) if c.title == name != c.name else c for name, c in matched.items()]
         others = [column.title for column in offered if column not in matched.values()]
         notes = [f"Columns left out because no sensor has their name: {listed(others)}"] if others else []
         return Selection(columns, list(matched), notes)
@@ -67,7 +68,9 @@ def select_sensors(
 
 
 def _sensor_of(column: Column, known: Collection[str]) -> str | None:
-    return next((name for name in (column.title, column.name) if name in known), None)
+    exact = [name for name in (column.title, column.name) if name in known]
+    found = exact or [name for name in known if name.casefold() == column.name.casefold()]
+    return found[0] if exact or len(found) == 1 else None
 
 
 def _named(name: str, columns: Sequence[Column], path: Path) -> Column:

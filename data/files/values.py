@@ -27,7 +27,7 @@ UNITS = {
 
 def unit_named(text: str) -> str | None:
     """The key of `UNITS` that the text spells, if any."""
-    plain = re.sub(r"[\s^*·]", "", text).replace("²", "2").replace("m-2", "/m2").lower()
+    plain = re.sub(r"[\s^*·()\[\]]", "", text).replace("²", "2").replace("m-2", "/m2").lower()
     return next((unit for unit in UNITS if unit.lower() == plain), None)
 
 
@@ -39,7 +39,7 @@ class NumberReader:
 
     def read(self, text: pd.Series) -> tuple[Floats, Bools]:
         """The numbers, NaN where missing or unreadable; and which were unreadable."""
-        text = text.str.strip()
+        text = text.str.strip().str.replace("^([+-]?\\d)[ \u00a0\u202f'](\\d{3})", r"\1\2", regex=True)
         if self._decimal_mark != "." or text.str.contains(",", regex=False).any():
             text = self._with_decimal_points(text)
         plain = text.str.fullmatch(_PLAIN_NUMBER).to_numpy(bool)
