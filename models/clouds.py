@@ -1,4 +1,4 @@
-"""Fractal cloud shadows (Dilger and others, 2024): an endless strip of joined square frames."""
+"""Fractal cloud shadows (Dilger and de Oliveira, 2024): an endless strip of joined square frames."""
 
 import itertools
 import math

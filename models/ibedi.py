@@ -1,4 +1,4 @@
-"""Class boundaries from extreme days: IBEDI (Benavides Cesar and others, 2025), and a steadier variant."""
+"""Class boundaries from extreme days: IBEDI (Benavides Cesar and Perpiñán-Lamigueiro, 2025), and a steadier variant."""
 
 import datetime as dt
 import functools
