@@ -1,11 +1,13 @@
 """Simulated sensors under a fractal cloud field."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..data.readings import Readings
+from ..data.settings import Site
 from ..models._arrays import Floats, Ints
 from ..models.clouds import FRAME_M, CloudField, shaded_ghi
 from ..models.station import DAY_MS, Station
@@ -14,6 +16,8 @@ from ..models.sun import locate_sun
 # The paper's midday sky: 800 W/m² direct and 200 W/m² diffuse.
 _DIFFUSE_SHARE = 0.2
 _NOISE = 0.3
+METRES_PER_DEGREE = 111_195
+_SPACING_M = 120
 
 
 @dataclass(frozen=True)
@@ -25,9 +29,23 @@ class SimulatedSite:
     east_m: Sequence[float]
     north_m: Sequence[float]
 
+    @classmethod
+    def of(cls, site: Site) -> "SimulatedSite":
+        """Sensors stand where the configuration puts them, or else in a slanting row."""
+        east_m, north_m = [], []
+        for number, sensor in enumerate(site.sensors):
+            if sensor.latitude is None or sensor.longitude is None:
+                east_m.append(number * float(_SPACING_M))
+                north_m.append(number * _SPACING_M / 2)
+            else:
+                east_deg = (sensor.longitude - site.longitude + 180) % 360 - 180
+                east_m.append(east_deg * METRES_PER_DEGREE * math.cos(math.radians(site.latitude)))
+                north_m.append((sensor.latitude - site.latitude) * METRES_PER_DEGREE)
+        return cls(site.station, site.sensor_ids, east_m, north_m)
+
     def transparency(self, field: CloudField, steps: int) -> Floats:
         """The share of direct light at each sensor, a row a step."""
-        across_m = FRAME_M / 2 + np.array(self.north_m)
+        across_m = (FRAME_M / 2 + np.array(self.north_m)) % FRAME_M
         return field.transparency_at(self.east_m, across_m, np.arange(steps) * self.station.step_s)
 
     def readings(self, time_ms: Ints, transparency: Floats, seed: int) -> Readings:
@@ -38,11 +56,14 @@ class SimulatedSite:
         count = len(self.sensors)
         return Readings(self.sensors, np.tile(np.arange(count), len(time_ms)), np.repeat(time_ms, count), ghi.ravel())
 
-    def daytime_ms(self, day: int) -> Ints:
-        """The slots of a solar day that have the sun above the horizon."""
+    def slots_ms(self, day: int) -> Ints:
         step_ms = self.station.step_ms
         first = -((self.station.day_shift_ms - day * DAY_MS) // step_ms)
-        time_ms = (first + np.arange(DAY_MS // step_ms)) * step_ms
+        return (first + np.arange(DAY_MS // step_ms)) * step_ms
+
+    def daytime_ms(self, day: int) -> Ints:
+        """The slots of a solar day that have the sun above the horizon."""
+        time_ms = self.slots_ms(day)
         return np.asarray(time_ms[locate_sun(self.station, time_ms).above(0)])
 
     def day(self, day: int, field: CloudField) -> Readings:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rampwatch.data.fleet import Fleet
 from rampwatch.data.readings import Readings
+from rampwatch.data.records import classes_for
 from rampwatch.data.settings import Duration, Sensor, Site
 from rampwatch.stream.engine import Engine
 from tests import measured
@@ -44,7 +45,7 @@ def main():
     state_mb = tracemalloc.get_traced_memory()[0] / 1e6
     tracemalloc.stop()
 
-    start_s, classes = int(time_ms[noon]) // 1000, dict(zip((1, 10, 60), engine.banks[0].classes(0), strict=True))
+    start_s, classes = int(time_ms[noon]) // 1000, {w: classes_for(None, w) for w in (1, 10, 60)}
     day_start_s = (start_s - 43200) // 300 * 300
     sites = [PlainSite(site.station, day_start_s, classes) for site in fleet.sites[:PLAIN_SITES]]
     names = fleet.sensor_ids[: PLAIN_SITES * SENSORS_EACH]

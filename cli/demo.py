@@ -15,9 +15,11 @@ from ..data.config import Config, load_config
 from ..stream.alerts import describe_ramp
 from ..stream.client import Client
 from ..stream.engine import Output
+from ..stream.replay import replay
 from .demo_sky import PAST_DAYS, DemoSky
+from .listening import PortInUseError
 from .output import note, progress
-from .service import PortInUseError, Service, running_service
+from .service import Service, running_service
 
 
 def run_demo(port: int | None, duration_s: float | None, seed: int) -> None:
@@ -58,10 +60,10 @@ def _give_history(service: Service, config: Config, sky: DemoSky) -> None:
 def _feed(service: Service, client: Client, sky: DemoSky, duration_s: float | None) -> None:
     light = sky.approaching_clouds()
     start_s = clock.now_ms() // 1000
-    client.replay(sky.clear_morning(until_ms=start_s * 1000), speed=0)
+    replay(client.send, sky.clear_morning(until_ms=start_s * 1000), speed=0)
     outputs: queue.SimpleQueue[Output] = queue.SimpleQueue()
     # Printing here, not in the listener, keeps a stalled terminal from stalling the service.
-    service.monitor.listeners.append(outputs.put)
+    service.listeners.append(outputs.put)
     print(f"\nrampwatch is running at {service.url} with simulated sensors. Ctrl-C stops it.", flush=True)
     print("Ramp events and alerts follow as they happen; times are UTC.\n", flush=True)
 
@@ -69,7 +71,7 @@ def _feed(service: Service, client: Client, sky: DemoSky, duration_s: float | No
     while next_s <= end_s and not service.stop.wait(1 - clock.now_ms() % 1000 / 1000):
         seconds = np.arange(next_s, max(clock.now_ms() // 1000 + 1, next_s))
         readings = sky.site.readings(seconds * 1000, light[(seconds - start_s) % len(light)], seed=next_s)
-        client.replay(readings, speed=0)
+        replay(client.send, readings, speed=0)
         next_s += len(seconds)
         while not outputs.empty():
             _print_output(outputs.get())
@@ -82,7 +84,7 @@ def _print_output(output: Output) -> None:
         for event in output.events
     ]
     for change in output.alerts:
-        if change.notify:
+        if change.notify and change.what != "updated":
             alert = change.alert
             time = alert.end or alert.peak or alert.start
             lines.append(f"{time:%H:%M:%S}  ALERT  {alert.severity:<8}  {change.what}: {alert.message}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..batch.simulated import SimulatedSite
+from ..batch.simulated import METRES_PER_DEGREE, SimulatedSite
 from ..data.readings import Readings
 from ..models._arrays import Floats
 from ..models.clouds import CloudField
@@ -38,7 +38,7 @@ _SENSORS = {
     "sim-east": (250, 0),
 }
 #: Coverage, intensity and wind in m/s of each past day: clear, overcast and broken skies.
-_PAST_WEATHER = [
+PAST_WEATHER = [
     (0.0, 0.5, 5.0),
     (0.3, 0.6, 7.0),
     (1.0, 0.95, 3.0),
@@ -52,13 +52,12 @@ _PAST_WEATHER = [
     (0.25, 0.5, 7.5),
     (0.6, 0.3, 7.5),
 ]
-PAST_DAYS = len(_PAST_WEATHER)
-_LIVE_WEATHER = 0.45, 0.75, 9.0
+PAST_DAYS = len(PAST_WEATHER)
+LIVE_WEATHER = 0.45, 0.75, 9.0
 _LIVE_STEPS = 6 * 3600
 _FRONT_STEPS = 10
 _BUSY_STEPS = 120
 _PIXEL_M = 8
-_METRES_PER_DEGREE = 111_195
 
 
 @dataclass(frozen=True)
@@ -77,9 +76,9 @@ class DemoSky:
     @property
     def config_text(self) -> str:
         station = self.site.station
-        east_per_degree = _METRES_PER_DEGREE * math.cos(math.radians(station.latitude))
+        east_per_degree = METRES_PER_DEGREE * math.cos(math.radians(station.latitude))
         sensors = "".join(
-            f'  {{ id = "{sensor}", latitude = {station.latitude + north_m / _METRES_PER_DEGREE:.6f}, '
+            f'  {{ id = "{sensor}", latitude = {station.latitude + north_m / METRES_PER_DEGREE:.6f}, '
             f"longitude = {station.longitude + east_m / east_per_degree:.6f} }},\n"
             for sensor, (east_m, north_m) in _SENSORS.items()
         )
@@ -90,7 +89,7 @@ class DemoSky:
 
     def past_days(self, now_ms: int) -> Iterator[Readings]:
         first = self.site.station.day_at(now_ms) - PAST_DAYS
-        for number, weather in enumerate(_PAST_WEATHER):
+        for number, weather in enumerate(PAST_WEATHER):
             yield self.site.day(first + number, self._field(weather, number))
 
     def clear_morning(self, until_ms: int) -> Readings:
@@ -104,7 +103,7 @@ class DemoSky:
 
         It starts in sunshine just before a dark shadow and a busy few minutes, so that nobody has to wait.
         """
-        light = self.site.transparency(self._field(_LIVE_WEATHER, PAST_DAYS), _LIVE_STEPS)
+        light = self.site.transparency(self._field(LIVE_WEATHER, PAST_DAYS), _LIVE_STEPS)
         start, darkest = np.arange(_LIVE_STEPS // 2), light.min(axis=1)
         drop = np.where(darkest[start] == 1, 1 - darkest[start + _FRONT_STEPS], 0)
         changes = np.abs(np.diff(light, axis=0)).sum(axis=1).cumsum()

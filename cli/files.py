@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..batch.days import last_finished_date, refresh_days
 from ..batch.importing import import_readings
@@ -13,7 +14,11 @@ from ..data.files.table import ReadOptions, read_table, typical_step_s
 from ..data.readings import Readings
 from ..data.store import Store
 from ..stream.client import Client
+from ..stream.replay import replay
 from .output import counted, note, print_json, progress
+
+if TYPE_CHECKING:
+    from ..stream.kafka.sender import KafkaSender
 
 __all__ = ["ReadOptions", "import_file", "replay_file"]
 
@@ -51,14 +56,20 @@ def import_file(path: Path, config_path: Path, site_id: str | None, options: Rea
 
 
 def replay_file(
-    path: Path, url: str, speed: float, token_file: Path | None, options: ReadOptions, as_json: bool
+    path: Path,
+    url: str,
+    speed: float,
+    config_path: Path | None,
+    token_file: Path | None,
+    options: ReadOptions,
+    as_json: bool,
 ) -> None:
     if math.isnan(speed):
         raise UserError("--speed must be a number, such as 1 for real time")
-    with Client(url, read_token(token_file)) as client:
+    with _sender(url, config_path, token_file) as client:
         readings = _read(path, client.sensors(), options)
         with progress("Sending") as advance:
-            totals = client.replay(readings, speed, lambda sent: advance(sent / len(readings)))
+            totals = replay(client.send, readings, speed, lambda sent: advance(sent / len(readings)))
     _note_rejections(totals.reasons, {reason: f"for example, {text}" for reason, text in totals.examples.items()})
     if totals.late:
         note("Late readings, older than their sensor's newest, are stored but make no events or alerts")
@@ -73,9 +84,21 @@ def replay_file(
         raise UserError(f"every reading in {path} was rejected")
 
 
-def _read(path: Path, sensors: Collection[str], options: ReadOptions) -> Readings:
+def _sender(url: str, config_path: Path | None, token_file: Path | None) -> "Client | KafkaSender":
+    if not url.startswith("kafka:"):
+        return Client(url, read_token(token_file))
+    from ..stream.kafka.sender import KafkaSender
+
+    if config_path is None:
+        note("With no configuration, the workers must sort the readings by site; pass --config to spare them that")
+    sender = KafkaSender(url, load_config(config_path) if config_path else None)
+    note("The workers judge readings sent to Kafka, and report what they refuse on the rejects topic")
+    return sender
+
+
+def _read(path: Path, sensors: Collection[str] | None, options: ReadOptions) -> Readings:
     with progress(f"Reading {path.name}") as advance:
-        table = read_table(path, dict.fromkeys(sensors), options, advance)
+        table = read_table(path, None if sensors is None else dict.fromkeys(sensors), options, advance)
     for text in table.notes:
         note(text)
     return table.readings

@@ -1,6 +1,8 @@
-"""`rampwatch init`."""
+"""`rampwatch init` and `rampwatch token`."""
 
 import json
+import os
+import secrets
 import shlex
 from collections.abc import Sequence
 from importlib import resources
@@ -43,3 +45,14 @@ def write_config(
 def _toml(value: str | Sequence[str]) -> str:
     # JSON's strings and arrays are TOML's too.
     return json.dumps(value, ensure_ascii=False)
+
+
+def write_token(path: Path) -> None:
+    try:
+        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w", encoding="ascii") as file:
+            print(secrets.token_hex(24), file=file)
+        print(f"Wrote a new token to {path}.")
+    except FileExistsError:
+        print(f"{path} exists, and is left as it is.")
+    except OSError as error:
+        raise UserError(f"cannot write {path}: {error.strerror}") from None

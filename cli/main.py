@@ -27,6 +27,7 @@ ConfigPath = Annotated[Path, Option("--config", "-c", envvar="RAMPWATCH_CONFIG",
 SiteId = Annotated[str | None, Option("--site", help="The site's id, if there are several.")]
 SiteIds = Annotated[list[str] | None, Option("--site", help="Only this site; may be repeated.")]
 Port = Annotated[int | None, Option(min=0, max=65535, help="The port to listen on; 0 takes any free one.")]
+Host = Annotated[str | None, Option(help="The address to listen on. All but loopback need a token.")]
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 File = Annotated[Path, Argument(metavar="FILE", help="A CSV file, plain or gzipped.")]
 Zone = Annotated[str | None, Option("--tz", help="The zone of times that have none: Europe/Rome, UTC-7.")]
@@ -84,13 +85,41 @@ def init(
 @app.command()
 def serve(
     config: ConfigPath = _CONFIG,
-    host: Annotated[str | None, Option(help="The address to listen on. All but loopback need a token.")] = None,
+    host: Host = None,
     port: Port = None,
 ) -> None:
-    """Run the whole service in this process."""
+    """Run the whole service in this process, or with [kafka] all but the workers."""
     from .service import run_service
 
     run_service(config, host, port)
+
+
+@app.command()
+def worker(config: ConfigPath = _CONFIG, host: Host = None, port: Port = None) -> None:
+    """Score readings from Kafka. Start more workers to share the work."""
+    from .worker import start_worker
+
+    start_worker(config, host, port)
+
+
+@app.command()
+def token(file: Annotated[Path, Argument(metavar="FILE", help="For `token_file`.")]) -> None:
+    """Write a random token to a private file, unless that exists."""
+    from .init import write_token
+
+    write_token(file)
+
+
+@app.command()
+def feed(
+    config: ConfigPath = _CONFIG,
+    to: Annotated[str | None, Option(metavar="URL", help="Send live readings to this service until stopped.")] = None,
+    history: Annotated[int, Option(min=0, max=366, metavar="DAYS", help="First import this many past days.")] = 0,
+) -> None:
+    """Simulate the sensors of the sites that have `simulated = true`."""
+    from .feed import feed_sites
+
+    feed_sites(config, to, history)
 
 
 @app.command("import")
@@ -113,8 +142,9 @@ def import_(
 @app.command()
 def replay(
     file: File,
-    to: Annotated[str, Option(metavar="URL", help="The service, such as http://127.0.0.1:8750.")],
+    to: Annotated[str, Option(metavar="URL", help="A service, http://HOST:PORT, or brokers, kafka://HOST:PORT.")],
     speed: Annotated[float, Option(min=0, help="1 is real time, 60 a minute a second, and 0 at once.")] = 0,
+    config: ConfigPath = _CONFIG,
     token_file: Annotated[Path | None, Option(help="Holds the token, if RAMPWATCH_TOKEN does not.")] = None,
     tz: Zone = None,
     columns: Columns = None,
@@ -125,7 +155,9 @@ def replay(
     """Send a file to a running service as live readings."""
     from .files import ReadOptions, replay_file
 
-    replay_file(file, to, speed, token_file, ReadOptions(tz, columns or (), unit, sensor), as_json)
+    # Only Kafka needs a configuration, and it can do without the default one.
+    config_path = config if config != _CONFIG or config.exists() else None
+    replay_file(file, to, speed, config_path, token_file, ReadOptions(tz, columns or (), unit, sensor), as_json)
 
 
 @app.command()

@@ -1,167 +1,139 @@
-"""`rampwatch serve`: the store, the engine, the nightly job and the web server, wired together."""
+"""`rampwatch serve`: the store, the engine or Kafka, the nightly job and the web server, wired together."""
 
-import errno
+import functools
 import logging
-import os
-import signal
-import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import filelock
-import numpy as np
-import uvicorn
-from fastapi import FastAPI
 
 from ..batch.schedule import Scheduler
 from ..data import clock
-from ..data.config import TOKEN_VARIABLE, Config, load_config
+from ..data.config import Config, load_config, read_token
 from ..data.errors import UserError
-from ..data.fleet import Fleet
 from ..data.logs import log_to_stderr
-from ..data.readings import Readings
 from ..data.store import Store
-from ..stream.engine import Engine, Output
-from ..stream.monitor import Monitor, StoreUnavailableError
+from ..stream.alertmanager import AlertmanagerSender
+from ..stream.backend import Backend, UnavailableError
+from ..stream.engine import Output, compile_loops
+from ..stream.metrics import Source
+from ..stream.monitor import Monitor
 from ..stream.pipeline import Pipeline
+from ..stream.samples import store_samples, tally_samples
 from ..stream.tally import Tally
 from ..stream.web.app import create_app
-from ..stream.web.guard import is_loopback
+from .listening import allowed_host, bound_socket, serving, stopping_on_signals, url_of
 from .output import counted
 
-_SHUTDOWN_GRACE_S = 10
+ALERTMANAGER_TOKEN_VARIABLE = "RAMPWATCH_ALERTMANAGER_TOKEN"
 
 log = logging.getLogger(__name__)
 
 
-class PortInUseError(UserError):
-    pass
-
-
 @dataclass(frozen=True)
 class Service:
-    """A running service. `stop` is set when it should end."""
+    """A running service. `listeners` hear of output once it is stored, and `stop` is set when it should end."""
 
     url: str
     store: Store
-    monitor: Monitor
+    listeners: list[Callable[[Output], None]]
     stop: threading.Event
+
+
+@dataclass(frozen=True)
+class _Mode:
+    """`check` raises if the mode is what stopped the service."""
+
+    backend: Backend
+    listeners: list[Callable[[Output], None]]
+    samples: Source
+    check: Callable[[], None]
 
 
 def run_service(config_path: Path, host: str | None, port: int | None) -> None:
     log_to_stderr(logging.INFO, stamped=True)
     config = load_config(config_path)
     with running_service(config, config.token(), host, port) as service:
-        service.monitor.listeners.append(_log_alerts)
-        sites, sensors = (counted(len(config.fleet.sites), "site"), counted(len(config.fleet.sensor_ids), "sensor"))
+        service.listeners.append(_log_alerts)
+        sites, sensors = counted(len(config.fleet.sites), "site"), counted(len(config.fleet.sensor_ids), "sensor")
         log.info("Watching %s at %s; data is in %s", sensors, sites, config.data_dir)
-        print(f"rampwatch is ready at {service.url}", flush=True)
+        print(f"rampwatch is listening at {service.url}", flush=True)
         service.stop.wait()
     log.info("Stopped")
 
 
 @contextmanager
 def running_service(config: Config, token: str | None, host: str | None, port: int | None) -> Iterator[Service]:
-    server = config.settings.server
-    host, port = host or server.host, server.port if port is None else port
-    if token is None and not is_loopback(host):
-        raise UserError(
-            f"listening on {host} needs a token; set {TOKEN_VARIABLE}, or server.token_file in {config.path}"
-        )
-    stop, tally = threading.Event(), Tally(config.fleet)
+    host, fleet, in_fleet_mode = allowed_host(config, host, token), config.fleet, config.settings.kafka is not None
+    stop, tally = threading.Event(), Tally(fleet)
     with ExitStack() as stack:
         store = stack.enter_context(Store(config.data_dir))
         try:
             stack.enter_context(store.lock("service").acquire(blocking=False))
         except filelock.Timeout:
             raise UserError(f"another service is using {config.data_dir}; stop it, or set another data_dir") from None
-        listener = stack.enter_context(_bound_socket(host, port))
-        _compile(config.fleet)
-        try:
-            monitor = Monitor(config.fleet, store)
-        except StoreUnavailableError as error:
-            raise OSError(str(error)) from None
-        monitor.listeners.append(tally.count_output)
-
-        stack.enter_context(_stopping_on_signals(stop))
-        pipeline = stack.enter_context(Pipeline(monitor, tally, on_failure=stop.set))
+        listener = stack.enter_context(bound_socket(host, config.settings.server.port if port is None else port))
+        stack.enter_context(stopping_on_signals(stop))
+        senders = _start_senders(stack, config, store)
+        mode = (_start_kafka if in_fleet_mode else _start_engine)(stack, config, store, tally, stop)
         stack.enter_context(Scheduler(config, store))
-        app = create_app(pipeline, store, tally, token, config.settings.metrics.max_sensors)
-        stack.enter_context(_serving(app, listener, stop))
-        yield Service(
-            f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}", store, monitor, stop
-        )
-    if pipeline.failed:
-        raise SystemExit(1)
+        sources = [
+            mode.samples,
+            functools.partial(tally_samples, tally, range(len(fleet.sites)), scoring=not in_fleet_mode),
+            functools.partial(store_samples, store, fleet),
+            *(sender.samples for sender in senders),
+        ]
+        stack.enter_context(serving(create_app(mode.backend, store, tally, token, sources), listener, stop))
+        yield Service(url_of(host, listener), store, mode.listeners, stop)
+    mode.check()
+
+
+def _start_senders(stack: ExitStack, config: Config, store: Store) -> list[AlertmanagerSender]:
+    settings = config.settings.alertmanager
+    token = read_token(config.optional_path(settings.token_file), ALERTMANAGER_TOKEN_VARIABLE)
+    urls = list(dict.fromkeys(settings.urls))
+    store.outbox.address_to(urls, clock.now_ms())
+    return [stack.enter_context(AlertmanagerSender(url, settings, token, store.outbox, config.fleet)) for url in urls]
+
+
+def _start_engine(stack: ExitStack, config: Config, store: Store, tally: Tally, stop: threading.Event) -> _Mode:
+    compile_loops(config.fleet)
+    try:
+        monitor = Monitor(config.fleet, store)
+    except UnavailableError as error:
+        raise OSError(str(error)) from None
+    monitor.listeners.append(tally.count_output)
+    pipeline = stack.enter_context(Pipeline(monitor, tally, on_failure=stop.set))
+
+    def check() -> None:
+        if pipeline.failed:
+            raise SystemExit(1)
+
+    return _Mode(pipeline, monitor.listeners, functools.partial(pipeline.samples, config.per_sensor_metrics), check)
+
+
+def _start_kafka(stack: ExitStack, config: Config, store: Store, tally: Tally, stop: threading.Event) -> _Mode:
+    from ..stream.kafka.cluster import Cluster
+    from ..stream.kafka.gateway import Gateway
+    from ..stream.kafka.recorder import Recorder, recorded_places
+    from ..stream.kafka.watch import Watch
+
+    cluster = Cluster.of(config)
+    watch = stack.enter_context(Watch(cluster, recorded_places(cluster), on_mistake=stop.set))
+    recorder = stack.enter_context(Recorder(cluster, store, tally, watch, on_failure=stop.set))
+    gateway = stack.enter_context(Gateway(cluster, tally, watch, recorder))
+
+    def check() -> None:
+        if watch.mistake or recorder.failed:
+            raise watch.mistake or SystemExit(1)
+
+    return _Mode(gateway, recorder.listeners, recorder.samples, check)
 
 
 def _log_alerts(output: Output) -> None:
     for change in output.alerts:
-        if change.notify:
+        if change.notify and change.what != "updated":
             log.info("Alert %s (%s): %s", change.what, change.alert.severity, change.alert.message)
-
-
-def _compile(fleet: Fleet) -> None:
-    """Load or compile the inner loops now, on a throwaway engine, so that the first reading does not wait."""
-    engine, zero = Engine(Fleet(fleet.sites[:1])), np.zeros(1, np.int64)
-    engine.process(Readings(fleet.sensor_ids, zero, zero + clock.now_ms(), np.zeros(1)))
-    engine.advance(clock.now_ms())
-
-
-def _bound_socket(host: str, port: int) -> socket.socket:
-    """Bound but not yet listening: a clash shows at once, and clients are refused until we are ready."""
-    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP)
-    if os.name == "posix":
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-    try:
-        listener.bind((host, port))
-    except (OSError, TypeError) as error:
-        listener.close()
-        kind = PortInUseError if getattr(error, "errno", None) == errno.EADDRINUSE else UserError
-        reason = getattr(error, "strerror", error)
-        raise kind(f"cannot listen on {host} port {port}: {reason}; choose another --host or --port") from None
-    return listener
-
-
-@contextmanager
-def _stopping_on_signals(stop: threading.Event) -> Iterator[None]:
-    before = {number: signal.signal(number, lambda *_: stop.set()) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
-@contextmanager
-def _serving(app: FastAPI, listener: socket.socket, stop: threading.Event) -> Iterator[None]:
-    server = uvicorn.Server(
-        uvicorn.Config(
-            app,
-            log_config=None,
-            access_log=False,
-            lifespan="off",
-            ws="none",
-            server_header=False,
-            timeout_keep_alive=75,  # Longer than a logger's or a scraper's minute between requests.
-            timeout_graceful_shutdown=_SHUTDOWN_GRACE_S,
-        )
-    )
-
-    def serve() -> None:
-        try:
-            server.run([listener])
-        finally:
-            stop.set()
-
-    listener.listen()
-    thread = threading.Thread(target=serve, name="http")
-    thread.start()
-    try:
-        yield
-    finally:
-        server.should_exit = True
-        thread.join()

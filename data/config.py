@@ -23,8 +23,15 @@ _TABLES: dict[str, type[msgspec.Struct]] = {
     "alerts": tables.AlertSettings,
     "calibration": tables.CalibrationSettings,
     "metrics": tables.MetricsSettings,
+    "alertmanager": tables.AlertmanagerSettings,
+    "kafka": tables.KafkaSettings,
     "sites": Site,
     "sensors": tables.Sensor,
+}
+_CHOICES = {
+    "label": "instant, start or end",
+    "method": "stable or paper",
+    "sasl": "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512",
 }
 _TYPE_WORDS = {
     "float": "a number",
@@ -49,6 +56,10 @@ class Config:
     def data_dir(self) -> Path:
         return self.resolve(self.settings.data_dir)
 
+    @property
+    def per_sensor_metrics(self) -> bool:
+        return len(self.fleet.sensor_ids) <= self.settings.metrics.max_sensors
+
     def resolve(self, path: str) -> Path:
         """A path from the configuration, where relative means relative to its file."""
         return self.path.absolute().parent / os.path.expanduser(path)  # noqa: PTH111 (Path's raises on "~x")
@@ -65,8 +76,10 @@ class Config:
         return self.fleet.sites[known[site_id]]
 
     def token(self) -> str | None:
-        token_file = self.settings.server.token_file
-        return read_token(self.resolve(token_file) if token_file else None)
+        return read_token(self.optional_path(self.settings.server.token_file))
+
+    def optional_path(self, path: str | None) -> Path | None:
+        return self.resolve(path) if path else None
 
 
 def load_config(path: Path) -> Config:
@@ -93,19 +106,22 @@ def parse_config(text: str, path: Path) -> Config:
     return Config(path, text, settings, Fleet(settings.sites))
 
 
-def read_token(file: Path | None) -> str | None:
-    """The API token from the environment, or else from `file`."""
-    token, source = os.environ.get(TOKEN_VARIABLE, "").strip(), TOKEN_VARIABLE
-    if not token and file is None:
-        return None
-    if not token and file is not None:
-        try:
-            token, source = decode_text(file.read_bytes()).strip(), f"the token file {file}"
-        except (OSError, ValueError) as error:
-            reason = error.strerror if isinstance(error, OSError) else "it is not text"
-            raise ConfigError(f"cannot read the token file {file}: {reason}") from None
-    if not re.fullmatch(r"[!-~]+", token):
-        raise ConfigError(f"{source} must hold one word of ASCII; `openssl rand -hex 24` makes a good one")
+def read_secret(variable: str, file: Path | None) -> str | None:
+    """A secret from that environment variable, or else from `file`."""
+    if secret := os.environ.get(variable, "").strip():
+        return secret
+    try:
+        return None if file is None else decode_text(file.read_bytes()).strip()
+    except (OSError, ValueError) as error:
+        reason = error.strerror if isinstance(error, OSError) else "it is not text"
+        raise ConfigError(f"cannot read {file}: {reason}; mend that, or set {variable}") from None
+
+
+def read_token(file: Path | None, variable: str = TOKEN_VARIABLE) -> str | None:
+    token = read_secret(variable, file)
+    if token is not None and not re.fullmatch(r"[!-~]+", token):
+        source = variable if os.environ.get(variable, "").strip() else file
+        raise ConfigError(f"{source} must hold one word of ASCII; `rampwatch token FILE` makes a good one")
     return token
 
 
@@ -137,8 +153,7 @@ def _in_plain_words(error: str) -> str:
     if missing := re.fullmatch(r"Object missing required field `(.*)`", problem):
         return f"{inside}{missing[1]} is missing; add it"
     if choice := re.fullmatch(r"Invalid enum value (.*)", problem):
-        choices = "instant, start or end" if key.endswith("label") else "stable or paper"
-        return f"{key} must be {choices}, not {choice[1]}"
+        return f"{key} must be {_CHOICES[key.rpartition('.')[2]]}, not {choice[1]}"
     problem = re.sub(r"`(\w+)(?: \| null)?`", lambda match: _TYPE_WORDS.get(match[1], match[0]), problem)
     return f"{key}: {problem[0].lower()}{problem[1:]}"
 

@@ -1,6 +1,7 @@
 """Log lines, on standard error."""
 
 import logging
+import os
 import sys
 import time
 
@@ -25,3 +26,8 @@ def log_to_stderr(level: int, stamped: bool) -> None:
     handler.setFormatter(formatter)
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("rampwatch").setLevel(level)
+    # These repeat each failed connection many times a second. We report the outcome once, with its remedy.
+    for name in ("kafka", "aiokafka", "faust", "mode"):
+        logging.getLogger(name).setLevel(
+            logging.INFO if os.environ.get("RAMPWATCH_KAFKA_LOG") else logging.CRITICAL + 1
+        )

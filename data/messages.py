@@ -6,6 +6,7 @@ import json
 import math
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import repeat
 from typing import Literal
@@ -106,6 +107,7 @@ class Decoded:
         return Rejection(int(self.index[row]), self.readings.names[self.readings.sensor[row]], reason.label, message)
 
 
+_BLANK = Reading("", 0, None)
 _decode_many = msgspec.json.Decoder(list[Reading]).decode
 _decode_raw = msgspec.json.Decoder(list[msgspec.Raw]).decode
 _one = msgspec.json.Decoder(Reading)
@@ -113,7 +115,24 @@ _UNREADABLE = (msgspec.DecodeError, ValueError, RecursionError)
 
 
 def decode_readings(body: bytes, fleet: Fleet) -> Decoded:
-    items, malformed = _parse(body.removeprefix(codecs.BOM_UTF8).strip())
+    return _as_columns(*_parse(body), fleet)
+
+
+def decode_bodies(bodies: Sequence[bytes], fleet: Fleet) -> tuple[Decoded, Ints]:
+    """Many bodies as if they were one, which is far quicker for small ones; and how many items each held."""
+    items: list[Reading] = []
+    malformed: dict[int, str] = {}
+    sizes = []
+    for body in bodies:
+        own, problems = _parse(body)
+        for index, problem in problems.items():
+            malformed[len(items) + index] = problem
+        items += own
+        sizes.append(len(own))
+    return _as_columns(items, malformed, fleet), np.array(sizes, np.int64)
+
+
+def _as_columns(items: list[Reading], malformed: dict[int, str], fleet: Fleet) -> Decoded:
     sensor = np.fromiter(map(fleet.sensor_index.get, [i.sensor for i in items], repeat(-1)), np.int64, len(items))
     # A fleet reports many readings at each stamp, so each is parsed once.
     stamps = [item.time for item in items]
@@ -148,22 +167,22 @@ def encode_readings(readings: Readings) -> bytes:
 
 def _parse(body: bytes) -> tuple[list[Reading], dict[int, str]]:
     """The body's readings, with a blank one and an entry in the dictionary for each that is malformed."""
-    blank = Reading("", 0, None)
+    body = body.removeprefix(codecs.BOM_UTF8).strip()
     if not body:
-        return [blank], {0: "the body is empty"}
+        return [_BLANK], {0: "the body is empty"}
     try:
         return _decode_many(body) if body.startswith(b"[") else _one.decode_lines(body), {}
     except _UNREADABLE:
         pieces = _pieces(body)
     if len(pieces) > _MAX_ITEMS:
-        return [blank], {0: "the body is not JSON readings"}
+        return [_BLANK], {0: "the body is not JSON readings"}
     items: list[Reading] = []
     malformed: dict[int, str] = {}
     for index, piece in enumerate(pieces):
         try:
             items.append(_parse_one(piece))
         except _UNREADABLE as error:
-            items.append(blank)
+            items.append(_BLANK)
             malformed[index] = _why_malformed(piece, error) if len(malformed) < MAX_ERRORS else ""
     return items, malformed
 

@@ -85,7 +85,7 @@ class Readings:
         return ordered[first]
 
 
-def screen(time_ms: Ints, ghi: Floats, sun: Sun, now_ms: int | None) -> tuple[Codes, Floats]:
+def screen(time_ms: Ints, ghi: Floats, sun: Sun, now_ms: Ints | int | None) -> tuple[Codes, Floats]:
     """Each reading's reason for rejection, or `SCORED`; and for an impossible value, the limit that it broke."""
     outcome, limit = np.zeros(len(ghi), np.int8), np.full(len(ghi), np.nan)
     too_low, too_high = outside_limits(ghi, sun)

@@ -1,9 +1,11 @@
 """What rampwatch publishes: events, alerts, days and calibrations. docs/api.md describes each field."""
 
 import datetime as dt
+import functools
 import hashlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 from msgspec import Struct, field
@@ -11,11 +13,16 @@ from msgspec import Struct, field
 from ..models.calibration import Calibration, Method
 from ..models.classes import Moments, RampClass, RampClasses
 from ..models.daily import DayIndices
+from ..models.ibedi import fixed_classes
 from ..models.sky import DarrRange, SkyClass, sky_class
-from ..models.station import to_datetime
+from ..models.station import to_datetime, to_ms
 
 Severity = Literal["warning", "critical"]
+What = Literal["opened", "escalated", "updated", "resolved", "reopened"]
 Direction = Literal["up", "down"]
+
+_EVENT_TIMES = ("start", "end", "peak")
+_fixed_classes = functools.cache(fixed_classes)
 
 
 def content_id(*parts: object) -> str:
@@ -59,11 +66,16 @@ class Events:
     def __init__(self, **columns: list[Any]) -> None:
         self.columns = {name: columns[name] if columns else [] for name in Event.__struct_fields__}
 
+    @classmethod
+    def of(cls, events: Sequence[Event]) -> Self:
+        columns = {name: [getattr(event, name) for event in events] for name in Event.__struct_fields__}
+        return cls(**columns | {name: [to_ms(time.timestamp()) for time in columns[name]] for name in _EVENT_TIMES})
+
     def __len__(self) -> int:
         return len(self.columns["id"])
 
     def __iter__(self) -> Iterator[Event]:
-        times = {name: map(to_datetime, self.columns[name]) for name in ("start", "end", "peak")}
+        times = {name: map(to_datetime, self.columns[name]) for name in _EVENT_TIMES}
         return map(Event, *(self.columns | times).values())
 
     def __iadd__(self, other: "Events") -> Self:
@@ -90,7 +102,29 @@ class Alert(Struct, frozen=True):
     window_s: float | None = None
     delta: float | None = None
     z: float | None = None
+    last: dt.datetime | None = None
     provisional: bool = False
+
+    def supersedes(self, stored: "Alert") -> bool:
+        """Whether this is news, and not an earlier state of the alert that a replay has brought back."""
+
+        def progress(alert: Alert) -> tuple[dt.timedelta, bool, bool]:
+            return (alert.last or alert.start) - alert.start, alert.severity == "critical", alert.end is not None
+
+        return self != stored and progress(self) >= progress(stored)
+
+
+@dataclass(frozen=True)
+class AlertChange:
+    """An alert as it now stands, and what just happened to it.
+
+    Attributes:
+        notify: Whether the readings behind the change are recent enough to tell someone.
+    """
+
+    what: What
+    alert: Alert
+    notify: bool
 
 
 class WaveletLevel(Struct, frozen=True):
@@ -196,6 +230,17 @@ class CalibrationRecord(Struct, frozen=True):
             days=self.days,
             extreme_days=self.extreme_days,
         )
+
+
+def classes_for(record: CalibrationRecord | None, window_s: float) -> RampClasses:
+    """The calibration's classes for this window if it has them, and otherwise fixed ones."""
+    window = record.windows.get(window_key(window_s)) if record else None
+    return window.classes if window else _fixed_classes(window_s)
+
+
+def is_provisional(record: CalibrationRecord | None, windows_s: Iterable[float]) -> bool:
+    """Whether any of these windows is scored at fixed thresholds."""
+    return record is None or record.provisional or any(window_key(w) not in record.windows for w in windows_s)
 
 
 def darr_range_for(record: CalibrationRecord | None, step_s: float) -> DarrRange:

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from functools import cached_property
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 from urllib.parse import quote
 
 from msgspec import Meta, Struct
@@ -72,6 +72,45 @@ class MetricsSettings(_Table, frozen=True, kw_only=True):
     max_sensors: Annotated[int, Meta(ge=0)] = 200
 
 
+class AlertmanagerSettings(_Table, frozen=True, kw_only=True):
+    urls: tuple[str, ...] = ()
+    token_file: str | None = None
+    resend: Duration = Duration(60)
+    min_firing: Duration = Duration(60)
+
+    def __post_init__(self) -> None:
+        for url in self.urls:
+            if not re.fullmatch(r"https?://[\w.\[\]:-]+(/[\w./~-]*)?", url, re.ASCII):
+                raise ValueError('urls must be like "http://127.0.0.1:9093", with no password; see token_file')
+
+
+class KafkaSettings(_Table, frozen=True, kw_only=True):
+    brokers: Annotated[tuple[str, ...], Meta(min_length=1)]
+    prefix: str = "rampwatch"
+    partitions: Annotated[int, Meta(ge=1, le=10_000)] = 12
+    replication: Annotated[int, Meta(ge=1, le=100)] | None = None
+    retention: Duration = Duration(7 * 86400)
+    snapshot_every: Duration = Duration(60)
+    session_timeout: Duration = Duration(10)
+    tls: bool = False
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+    sasl: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
+    username: str | None = None
+    password_file: str | None = None
+
+    def __post_init__(self) -> None:
+        if not all(re.fullmatch(r"([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}", broker, re.ASCII) for broker in self.brokers):
+            raise ValueError('brokers must each be a host and port, such as "127.0.0.1:9092"')
+        if not re.fullmatch(r"[\w.-]{1,200}", self.prefix, re.ASCII):
+            raise ValueError("prefix may hold only letters, digits, dots, dashes and underscores")
+        if not self.tls and (self.ca_file or self.cert_file or self.key_file):
+            raise ValueError("ca_file, cert_file and key_file need tls = true")
+        if (self.sasl is None) != (self.username is None) or (self.password_file and not self.sasl):
+            raise ValueError("sasl and username go together, and password_file needs both")
+
+
 class Sensor(_Table, frozen=True, kw_only=True):
     id: str
     latitude: Latitude | None = None
@@ -127,6 +166,8 @@ class Settings(_Table, frozen=True, kw_only=True):
     alerts: AlertSettings = AlertSettings()
     calibration: CalibrationSettings = CalibrationSettings()
     metrics: MetricsSettings = MetricsSettings()
+    alertmanager: AlertmanagerSettings = AlertmanagerSettings()
+    kafka: KafkaSettings | None = None
     sites: Annotated[tuple[Site, ...], Meta(min_length=1)]
 
 

@@ -5,12 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..data.fleet import Fleet
-from ..data.records import CalibrationRecord, Day, Events, content_id, darr_range_for, window_key
+from ..data.records import (
+    CalibrationRecord,
+    Day,
+    Events,
+    classes_for,
+    content_id,
+    darr_range_for,
+    is_provisional,
+    window_key,
+)
 from ..models._arrays import Floats, Ints, Records, State
-from ..models.classes import CLASS_NAMES, RampClasses, class_table
+from ..models.classes import CLASS_NAMES, class_table
 from ..models.daily import DayIndices, DayTracker
 from ..models.events import EventTracker
-from ..models.ibedi import fixed_classes
 from ..models.ramps import RampTracker
 from ..models.wavelet import HaarTracker
 from .gauges import Gauges
@@ -36,10 +44,9 @@ class Bank:
         self.days = DayTracker(count, self.step_s)
         self.gauges = Gauges(count, windows)
 
-        self._fixed = [fixed_classes(window_s) for window_s in self.windows_s]
         self._records: dict[int, CalibrationRecord] = {}
         #: What scores ramps: a row for each site of the fleet, of which this bank reads its own.
-        self.class_table: Floats = np.tile(class_table(self._fixed), (len(fleet.sites), 1, 1))
+        self.class_table: Floats = np.tile(self._class_row(None), (len(fleet.sites), 1, 1))
         self._version = np.full((len(fleet.sites), windows), None)
         self._provisional = np.ones((len(fleet.sites), windows), bool)
 
@@ -62,18 +69,12 @@ class Bank:
     def calibrate(self, site: int, record: CalibrationRecord) -> None:
         """A window that the calibration lacks is scored at fixed thresholds."""
         self._records[site] = record
-        self.class_table[site] = class_table(self.classes(site))
-        fitted = [window_key(window_s) in record.windows for window_s in self.windows_s]
-        self._version[site] = [record.version if has else None for has in fitted]
-        self._provisional[site] = [record.provisional or not has for has in fitted]
+        self.class_table[site] = self._class_row(record)
+        self._version[site] = [record.version if window_key(w) in record.windows else None for w in self.windows_s]
+        self._provisional[site] = [is_provisional(record, [window_s]) for window_s in self.windows_s]
 
-    def classes(self, site: int) -> list[RampClasses]:
-        fitted = self._records[site].windows if site in self._records else {}
-        keys = map(window_key, self.windows_s)
-        return [fitted[key].classes if key in fitted else fixed for key, fixed in zip(keys, self._fixed, strict=True)]
-
-    def is_provisional(self, site: int) -> bool:
-        return bool(self._provisional[site].any())
+    def _class_row(self, record: CalibrationRecord | None) -> Floats:
+        return class_table([classes_for(record, window_s) for window_s in self.windows_s])
 
     def as_events(self, runs: Records) -> Events:
         if not len(runs):

@@ -2,9 +2,6 @@
 
 import logging
 import time
-from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import httpx
@@ -14,10 +11,9 @@ from ..data.config import TOKEN_VARIABLE
 from ..data.errors import UserError, quoted
 from ..data.messages import Receipt, encode_readings
 from ..data.readings import Readings
+from .backoff import Backoff
 from .web.guard import is_loopback
 
-_BATCH = 10_000
-_SEND_EVERY_S = 0.05
 _RETRY_STATUSES = (408, 429, 502, 503, 504)
 
 _Reply = TypeVar("_Reply")
@@ -36,29 +32,6 @@ class _Site(msgspec.Struct):
 class _Sites(msgspec.Struct):
     items: list[_Site]
     next: str | None
-
-
-@dataclass
-class Totals:
-    """The sum of a service's receipts, with its first explanation of each reason."""
-
-    accepted: int = 0
-    rejected: int = 0
-    missing: int = 0
-    late: int = 0
-    duplicates: int = 0
-    reasons: Counter[str] = field(default_factory=Counter)
-    examples: dict[str, str] = field(default_factory=dict)
-
-    def add(self, receipt: Receipt) -> None:
-        self.accepted += receipt.accepted
-        self.rejected += receipt.rejected
-        self.missing += receipt.missing
-        self.late += receipt.late
-        self.duplicates += receipt.duplicates
-        self.reasons.update(receipt.reasons)
-        for error in receipt.errors:
-            self.examples.setdefault(error.reason, error.message)
 
 
 class Client:
@@ -101,21 +74,8 @@ class Client:
         body, headers = encode_readings(readings), {"Content-Type": "application/json"}
         return self._request("POST", "/v1/readings", Receipt, self._retry_for_s, content=body, headers=headers)
 
-    def replay(self, readings: Readings, speed: float, progress: Callable[[int], None] = lambda sent: None) -> Totals:
-        """Send readings that are in order of time, at `speed` times their own pace; 0 is at once."""
-        totals, sent, began_s = Totals(), 0, time.monotonic()
-        due_s = (readings.time_ms - readings.time_ms[:1]) / 1000 / (speed or float("inf"))
-        while sent < len(readings):
-            if (wait_s := due_s[sent] - (time.monotonic() - began_s)) > 0:
-                time.sleep(min(max(wait_s, _SEND_EVERY_S), 3600))
-                continue
-            end = min(int(due_s.searchsorted(time.monotonic() - began_s, side="right")), sent + _BATCH)
-            totals.add(self.send(readings[sent:end]))
-            progress(sent := end)
-        return totals
-
     def _request(self, method: str, path: str, reply: type[_Reply], retry_for_s: float, **options: Any) -> _Reply:
-        give_up_s, pause_s = time.monotonic() + retry_for_s, 0.25
+        give_up_s, backoff = time.monotonic() + retry_for_s, Backoff(longest_s=4)
         while True:
             try:
                 response = self._http.request(method, path, **options)
@@ -126,9 +86,8 @@ class Client:
                 problem = str(error) or type(error).__name__
             if time.monotonic() >= give_up_s:
                 raise UserError(f"cannot reach {self._shown} ({problem}); is `rampwatch serve` running there?")
-            log.warning("Trying %s again in %g s: %s", self._shown, pause_s, problem)
+            log.warning("Trying %s again in %.1f s: %s", self._shown, pause_s := backoff.failed(), problem)
             time.sleep(pause_s)
-            pause_s = min(2 * pause_s, 4)
 
     def _decode(self, response: httpx.Response, reply: type[_Reply]) -> _Reply:
         if response.status_code == httpx.codes.UNAUTHORIZED:

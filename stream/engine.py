@@ -7,12 +7,12 @@ import numpy as np
 
 from ..data.fleet import Fleet
 from ..data.readings import Outcome, Readings, groups, screen
-from ..data.records import CalibrationRecord, Day, Events
+from ..data.records import AlertChange, CalibrationRecord, Day, Events, is_provisional
 from ..models._arrays import Bools, Codes, Floats, Ints, Records
 from ..models.classes import score_ramps
 from ..models.quality import without_sentinels
 from ..models.sun import Sun, SunTables
-from .alerts import AlertChange, alert_change, ramp_alert_id
+from .alerts import alert_change, ramp_alert_id
 from .bank import Bank
 from .episodes import EpisodeTracker
 
@@ -75,11 +75,12 @@ class Engine:
         for number, bank in enumerate(self.banks):
             self._bank_of[bank.sensors], self._row_of[bank.sensors] = number, np.arange(len(bank.sensors))
 
-    def process(self, readings: Readings, now_ms: int | None = None) -> Processed:
+    def process(self, readings: Readings, now_ms: int | None = None, arrived_ms: Ints | None = None) -> Processed:
         """Take readings whose `sensor` column holds the fleet's numbers.
 
         Args:
             now_ms: The wall clock. Without it no stamp is in the future and no alert is news.
+            arrived_ms: When each reading arrived, if earlier, so that a replay finds the same ones in the future.
         """
         count = len(readings)
         readings = Readings(readings.names, readings.sensor, readings.time_ms, without_sentinels(readings.ghi))
@@ -88,7 +89,9 @@ class Engine:
             rows = slice(start, start + _CHUNK)
             chunk = readings[rows]
             sun = self._sun.locate(self.fleet.site_of[chunk.sensor], chunk.time_ms)
-            outcome, result.limit[rows] = screen(chunk.time_ms, chunk.ghi, sun, now_ms)
+            outcome, result.limit[rows] = screen(
+                chunk.time_ms, chunk.ghi, sun, now_ms if arrived_ms is None else arrived_ms[rows]
+            )
             for number, own in groups(np.where(outcome == Outcome.SCORED, self._bank_of[chunk.sensor], -1)):
                 if number >= 0:
                     outcome[own] = self._take(self.banks[number], chunk[own], sun[own], now_ms, result.output)
@@ -143,7 +146,15 @@ class Engine:
         return outcome
 
     def _as_alert_changes(self, changes: Records, now_ms: int | None) -> list[AlertChange]:
+        sites = (self.fleet.sites[number] for number in changes["site"].tolist())
         return [
-            alert_change(change, self.fleet, self.bank_at(site)[0].is_provisional(site), now_ms)
-            for change, site in zip(changes.tolist(), changes["site"].tolist(), strict=True)
+            alert_change(change, self.fleet, is_provisional(self.calibrations.get(site.id), site.windows_s), now_ms)
+            for change, site in zip(changes.tolist(), sites, strict=True)
         ]
+
+
+def compile_loops(fleet: Fleet) -> None:
+    """Load or compile the inner loops now, on a throwaway engine, so that the first reading does not wait."""
+    engine, zero = Engine(Fleet(fleet.sites[:1])), np.zeros(1, np.int64)
+    engine.process(Readings(fleet.sensor_ids, zero, zero, np.zeros(1)))
+    engine.advance(0)

@@ -17,12 +17,15 @@ from ..models.station import to_ms
 REMEMBERED_EPISODES = 128
 OPENED, ESCALATED, UPDATED, RESOLVED, REOPENED = range(5)
 _UNCHANGED = -1
+# Updates while ramps go on let an alert that a backlog opened become news once the readings are fresh.
+_UPDATE_EVERY_MS = 60_000
 
 _EPISODE = np.dtype(
     [
         ("opened", "i8"),  # The ramp that made it. Unlike `start`, this never moves.
         ("start", "i8"),
         ("last", "i8"),
+        ("told", "i8"),  # `last` as of the latest change.
         ("open", "i8"),
         ("critical", "i8"),
         ("peak", "i8"),
@@ -96,7 +99,8 @@ def _follow(
         episode = own["episodes"][index]
         if time > episode["last"]:
             episode["last"] = time
-            what = UPDATED if what == _UNCHANGED and not episode["open"] else what
+            overdue = not episode["open"] or time - episode["told"] >= _UPDATE_EVERY_MS
+            what = UPDATED if what == _UNCHANGED and overdue else what
         if (int(level[i, worst]), abs(delta[i, worst])) > (int(episode["level"]), abs(episode["delta"])):
             episode["peak"], episode["sensor"], episode["window_s"] = time, sensor[i], windows_s[worst]
             episode["level"], episode["delta"], episode["z"] = level[i, worst], delta[i, worst], z[i, worst]
@@ -108,6 +112,7 @@ def _follow(
             episode["open"] = 1
             what = OPENED if what == OPENED else REOPENED
         if what != _UNCHANGED:
+            episode["told"] = episode["last"]
             _record(changes[count], own, site[i], index, what, time, rule["quiet"])
             count += 1
     return count

@@ -8,32 +8,26 @@
 Recovery restores the last snapshot and replays the journal. The replay's output is dropped: step 2 stored it.
 """
 
-import datetime as dt
 import logging
 import sqlite3
 import threading
 from collections.abc import Callable
 
-import msgspec
-
 from ..data.fleet import Fleet
 from ..data.readings import Readings
 from ..data.records import CalibrationRecord
-from ..data.settings import AlertSettings
 from ..data.store import Store
 from ..data.store.journal import Entry, Tick
 from ..data.store.snapshots import Snapshot
 from ..models._arrays import Bools
+from .backend import UnavailableError
 from .engine import Engine, Output, Processed
+from .saving import resolve_orphans, save_output
 from .state import restore, take_snapshot
 
 _REPLAY_BATCH = 500_000
 
 log = logging.getLogger(__name__)
-
-
-class StoreUnavailableError(Exception):
-    """The store cannot be written just now. Nothing was acknowledged, so the sender should try again."""
 
 
 class Monitor:
@@ -103,14 +97,12 @@ class Monitor:
 
     def _commit(self) -> None:
         """On failure what is staged stays so, and the engine takes no more readings until it is stored."""
-        output, results = self._output, self._store.results
+        output = self._output
         try:
             if self._entries:
                 with self._store.database.transaction():
                     self._store.journal.append(self._entries)
-                    results.events.save_rows(output.events.rows())
-                    results.alerts.save([change.alert for change in output.alerts])
-                    results.save_live_days(output.days)
+                    save_output(self._store, output)
         except sqlite3.Error as error:
             raise self._unavailable(error) from error
         if self.trouble:
@@ -119,11 +111,11 @@ class Monitor:
         for listener in self.listeners if output else []:
             listener(output)
 
-    def _unavailable(self, error: sqlite3.Error) -> StoreUnavailableError:
+    def _unavailable(self, error: sqlite3.Error) -> UnavailableError:
         if self.trouble is None:
             log.error("Refusing readings until %s can be written: %s", self._store.folder, error)
         self.trouble = f"the store cannot be written ({error})"
-        return StoreUnavailableError(self.trouble)
+        return UnavailableError(self.trouble)
 
     def _recover(self) -> None:
         journal = self._store.journal
@@ -149,12 +141,6 @@ class Monitor:
         self.engine.process(Readings.join(waiting))
         for bank in self.engine.banks:
             bank.gauges.ramps[:] = 0  # Prometheus has counted the replayed ones before.
-        self._resolve_orphans()
+        followed = self.engine.open_alert_ids()
+        resolve_orphans(self._store, lambda alert: alert.id not in followed)
         self.refresh()
-
-    def _resolve_orphans(self) -> None:
-        """End stored alerts that the engine no longer follows, as when their site has been removed."""
-        results, followed = self._store.results, self.engine.open_alert_ids()
-        quiet = dt.timedelta(seconds=AlertSettings().quiet)
-        orphans = [alert for alert in results.open_alerts() if alert.id not in followed]
-        results.alerts.save([msgspec.structs.replace(a, end=(a.peak or a.start) + quiet) for a in orphans])

@@ -5,7 +5,7 @@ import queue
 import sqlite3
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 
@@ -14,9 +14,12 @@ import numpy as np
 from ..data import clock
 from ..data.readings import Readings
 from ..data.store.snapshots import Snapshot
-from ..models._arrays import Codes, Floats
+from .backend import UnavailableError, Verdicts
 from .idle import IdleWatch
-from .monitor import Monitor, StoreUnavailableError
+from .metrics import Sample
+from .monitor import Monitor
+from .samples import engine_samples
+from .status import Live, SiteView
 from .tally import Tally
 
 _TICK_S = 0.5
@@ -25,8 +28,6 @@ _GROUP_READINGS = 100_000
 CHECKPOINT_READINGS = 2_000_000
 CHECKPOINT_S = 300.0
 
-#: Each reading's outcome, and any physical limit that it broke.
-Verdicts = tuple[Codes, Floats]
 _Job = tuple[Readings, Future[Verdicts]]
 
 log = logging.getLogger(__name__)
@@ -37,7 +38,8 @@ class Pipeline:
 
     def __init__(self, monitor: Monitor, tally: Tally, on_failure: Callable[[], None]) -> None:
         self.monitor = monitor
-        self.idle = IdleWatch(len(monitor.engine.fleet.sensor_ids), time.monotonic())
+        self.fleet = monitor.engine.fleet
+        self.idle = IdleWatch(len(self.fleet.sensor_ids), time.monotonic())
         self.failed = False
         self._tally = tally
         self._on_failure = on_failure
@@ -59,7 +61,7 @@ class Pipeline:
         self._thread.join()
         self._housekeeper.shutdown()
         if not self.failed:
-            with suppress(StoreUnavailableError):
+            with suppress(UnavailableError):
                 self._write_checkpoint(*self.monitor.snapshot())
 
     @property
@@ -68,15 +70,24 @@ class Pipeline:
         return "the service is stopping" if self._stopping else self.monitor.trouble
 
     def submit(self, readings: Readings) -> Future[Verdicts]:
-        """The future ends when the readings are on disk, or with `StoreUnavailableError`."""
+        """The future ends when the readings are on disk, or with `UnavailableError`."""
         future: Future[Verdicts] = Future()
         future.set_running_or_notify_cancel()
         with self._admission:
             if self._stopping:
-                future.set_exception(StoreUnavailableError(self.trouble))
+                future.set_exception(UnavailableError(self.trouble))
             else:
                 self._jobs.put((readings, future))
         return future
+
+    def live(self, site: int) -> Live:
+        with self.monitor.lock:
+            view = SiteView.of(self.monitor.engine, site)
+        return Live.of(view)
+
+    def samples(self, per_sensor: bool) -> Iterator[Sample]:
+        yield "store_writable", (), self.monitor.trouble is None
+        yield from engine_samples(self.monitor.engine, self.monitor.lock, self.idle, time.monotonic(), per_sensor)
 
     def _close(self) -> None:
         with self._admission:
@@ -102,7 +113,7 @@ class Pipeline:
                 jobs += self._gather()
             for _, future in jobs:
                 if not future.done():
-                    future.set_exception(StoreUnavailableError(self.trouble))
+                    future.set_exception(UnavailableError(self.trouble))
             self._on_failure()
 
     def _gather(self) -> list[_Job]:
@@ -118,7 +129,7 @@ class Pipeline:
         readings = Readings.join([readings for readings, _ in jobs])
         try:
             processed = self.monitor.ingest(readings, clock.now_ms())
-        except StoreUnavailableError as error:
+        except UnavailableError as error:
             for _, future in jobs:
                 future.set_exception(error)
             return
@@ -132,7 +143,7 @@ class Pipeline:
     def _tick(self) -> None:
         now_s = time.monotonic()
         due = self._since_checkpoint >= CHECKPOINT_READINGS or now_s >= self._checkpoint_due_s
-        with suppress(StoreUnavailableError):
+        with suppress(UnavailableError):
             self.monitor.advance(clock.now_ms(), self.idle.idle(now_s))
             if due and (self._checkpoint is None or self._checkpoint.done()):
                 self._checkpoint = self._housekeeper.submit(self._write_checkpoint, *self.monitor.snapshot())

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec import Struct, field
 
-from ..data.records import CalibrationRecord, finite, window_key
+from ..data.records import CalibrationRecord, classes_for, finite, is_provisional, window_key
 from ..data.settings import Site
 from ..data.store.calibrations import Run
 from ..models._arrays import NEVER, Floats, Ints, Records
-from ..models.classes import CLASS_NAMES, RampClass, RampClasses
+from ..models.classes import CLASS_NAMES, RampClass
 from ..models.station import Label, to_datetime
 from ..models.wavelet import WaveletIndices
 from .engine import Engine
@@ -32,9 +32,7 @@ class SiteView:
     windows: Records
     ramps: Ints
     wavelet_power: Floats
-    classes: list[RampClasses]
     calibration: CalibrationRecord | None
-    provisional: bool
 
     @classmethod
     def of(cls, engine: Engine, number: int) -> "SiteView":
@@ -48,9 +46,7 @@ class SiteView:
             windows=bank.gauges.windows[rows].copy(),
             ramps=bank.gauges.ramps[rows].copy(),
             wavelet_power=bank.wavelets.recent(rows, slot),
-            classes=bank.classes(number),
             calibration=engine.calibrations.get(site.id),
-            provisional=bank.is_provisional(number),
         )
 
     @property
@@ -79,11 +75,11 @@ class SensorStatus(Struct):
     id: str
     latitude: float | None
     longitude: float | None
-    time: dt.datetime | None
-    ghi: float | None
-    clear_sky: float | None
-    ramps: dict[str, LatestRamp]
-    wavelet: list[RecentWavelet]
+    time: dt.datetime | None = None
+    ghi: float | None = None
+    clear_sky: float | None = None
+    ramps: dict[str, LatestRamp] = field(default_factory=dict)
+    wavelet: list[RecentWavelet] = field(default_factory=list)
 
 
 class SiteStatus(Struct):
@@ -106,8 +102,20 @@ class SiteStatus(Struct):
     sensors: list[SensorStatus]
 
 
-def site_status(view: SiteView, pinned: bool, nightly: Run | None) -> SiteStatus:
-    site = view.site
+@dataclass(frozen=True)
+class Live:
+    """The calibration that scores a site, and its sensors' newest figures."""
+
+    calibration: CalibrationRecord | None
+    sensors: list[SensorStatus]
+
+    @classmethod
+    def of(cls, view: SiteView) -> "Live":
+        return cls(view.calibration, [_sensor_status(view, row) for row in range(len(view.site.sensors))])
+
+
+def site_status(site: Site, live: Live, pinned: bool = False, nightly: Run | None = None) -> SiteStatus:
+    thresholds = {window_key(w): classes_for(live.calibration, w).thresholds.round(6).tolist() for w in site.windows_s}
     return SiteStatus(
         id=site.id,
         name=site.name or site.id,
@@ -118,15 +126,12 @@ def site_status(view: SiteView, pinned: bool, nightly: Run | None) -> SiteStatus
         label=site.label,
         windows_s=site.windows_s,
         simulated=site.simulated,
-        provisional=view.provisional,
-        thresholds={
-            window_key(window_s): dict(zip(("up", "down"), classes.thresholds.round(6).tolist(), strict=True))
-            for window_s, classes in zip(site.windows_s, view.classes, strict=True)
-        },
-        calibration=view.calibration,
+        provisional=is_provisional(live.calibration, site.windows_s),
+        thresholds={key: {"up": up, "down": down} for key, (up, down) in thresholds.items()},
+        calibration=live.calibration,
         pinned=pinned,
         nightly=nightly,
-        sensors=[_sensor_status(view, row) for row in range(len(site.sensors))],
+        sensors=live.sensors,
     )
 
 

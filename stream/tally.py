@@ -13,15 +13,16 @@ from .engine import Output
 
 class Tally:
     def __init__(self, fleet: Fleet) -> None:
-        self._fleet = fleet
+        self.fleet = fleet
         #: By site and `Outcome`. The last row is for readings that name no known sensor.
         self.readings = np.zeros((len(fleet.sites) + 1, len(Outcome)), np.int64)
         self.events: Counter[tuple[str, str]] = Counter()
         self.alerts: Counter[str] = Counter()
         self.checkpoint_failures = 0
+        self.forwarded = 0
 
     def count_readings(self, sensor: Ints, outcome: Codes) -> None:
-        np.add.at(self.readings.ravel(), self._fleet.site_of[sensor] * len(Outcome) + outcome, 1)
+        np.add.at(self.readings.ravel(), self.fleet.site_of[sensor] * len(Outcome) + outcome, 1)
 
     def count_refused(self, refused: Mapping[tuple[int, Outcome], int]) -> None:
         for (site, reason), count in refused.items():

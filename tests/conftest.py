@@ -3,6 +3,8 @@ from hypothesis import HealthCheck, settings
 
 from rampwatch.data.store import Store
 
+from . import measured
+from .programs import Programs
 from .running import Services
 
 settings.register_profile(
@@ -27,3 +29,28 @@ def store(tmp_path):
 def services():
     with Services() as services:
         yield services
+
+
+@pytest.fixture
+def programs(tmp_path):
+    with Programs(tmp_path) as programs:
+        yield programs
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="fail a test that would skip for want of a program")
+    parser.addoption("--rounds", type=int, default=1, help="how many times to run each Kafka fault")
+
+
+def pytest_generate_tests(metafunc):
+    if "round_number" in metafunc.fixturenames:
+        metafunc.parametrize("round_number", range(metafunc.config.getoption("--rounds")))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    # The measured data is the one thing that no script can install.
+    if report.skipped and item.config.getoption("--no-skips") and measured.ABSENT not in report.longrepr[2]:
+        report.outcome, report.longrepr = "failed", f"No test may skip here, but this one would: {report.longrepr[2]}"
+    return report

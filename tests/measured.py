@@ -11,7 +11,8 @@ import pytest
 from rampwatch.models import Series, Station
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data"
-needed = pytest.mark.skipif(not FOLDER.is_dir(), reason="needs the measured series in ../shared/data")
+ABSENT = "needs the measured series in ../shared/data"
+needed = pytest.mark.skipif(not FOLDER.is_dir(), reason=ABSENT)
 
 
 @dataclass(frozen=True)

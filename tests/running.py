@@ -8,6 +8,7 @@ import sys
 import time
 
 import httpx
+from prometheus_client.parser import text_string_to_metric_families
 
 from rampwatch.data.messages import encode_readings
 
@@ -47,6 +48,12 @@ def eventually(look, within_s=90):
     return found
 
 
+def parse_metrics(reply):
+    """Values by name and label values, the labels in alphabetical order."""
+    families = text_string_to_metric_families(reply.text)
+    return {(s.name, *(s.labels[key] for key in sorted(s.labels))): s.value for f in families for s in f.samples}
+
+
 class Service:
     def __init__(self, folder, port=0, env=None, command=COMMAND, arguments=()):
         self.folder, self._log = folder, folder / "service.log"
@@ -61,7 +68,7 @@ class Service:
             )
         with self.process.stdout as output:
             line = output.readline()
-        assert "is ready at" in line, self.log
+        assert "is listening at" in line, self.log
         self.url = line.split()[-1]
         self.port = int(self.url.rpartition(":")[2])
         self.http = httpx.Client(base_url=self.url, timeout=120, trust_env=False)

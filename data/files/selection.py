@@ -24,8 +24,10 @@ class Selection:
 
 
 def select_columns(
-    header: Header, known: Collection[str], wanted: Sequence[str], sensor: str | None, path: Path
+    header: Header, known: Collection[str] | None, wanted: Sequence[str], sensor: str | None, path: Path
 ) -> Selection:
+    if known is None:
+        known = [sensor] if sensor else [column.name for column in header.values]
     if sensor is not None and sensor not in known:
         raise UserError(f"--sensor {quoted(sensor)} is not configured; {suggestion(sensor, known)}")
     offered = list(dict.fromkeys(_named(name, header.values, path) for name in wanted) or header.values)

@@ -65,9 +65,12 @@ _BAD_VALUE = "Values taken as missing because they are not numbers"
 
 
 def read_table(
-    path: Path, sensors: Collection[str], options: ReadOptions, progress: Callable[[float], None] = lambda share: None
+    path: Path,
+    sensors: Collection[str] | None,
+    options: ReadOptions,
+    progress: Callable[[float], None] = lambda share: None,
 ) -> Table:
-    """Read the file's readings for those sensors. `progress` hears the share of the file read so far."""
+    """Read those sensors' readings, or with None all. `progress` hears the share of the file read so far."""
     zone = parse_zone(options.tz) if options.tz else None
     if options.unit and not unit_named(options.unit):
         raise UserError(f"--unit {quoted(options.unit)} is not a unit of irradiance; choose from {listed(UNITS)}")
@@ -101,7 +104,7 @@ def read_table(
             readings = readings[readings.time_ms != NEVER]
     readings = _in_watts(readings, selection, options.unit, path)
     if header.sensor is not None:
-        readings = select_sensors(readings, sensors, options.sensor, notes, path)
+        readings = select_sensors(readings, readings.names if sensors is None else sensors, options.sensor, notes, path)
     return Table(readings[np.argsort(readings.time_ms, kind="stable")], notes)
 
 

@@ -38,6 +38,14 @@ class _StoredTick(msgspec.Struct):
     keys: list[int]
 
 
+def readings_entry(keys: Ints, readings: Readings, day: Ints) -> Entry:
+    """`keys` has the key for each of the readings' names, and `day` each reading's solar day."""
+    rows = np.empty(len(readings), _ROW)
+    rows["key"], rows["day"] = keys[readings.sensor], day
+    rows["time_ms"], rows["ghi"] = readings.time_ms, readings.ghi
+    return "readings", rows.tobytes()
+
+
 class Codec:
     """Turns a fleet's inputs into entries and back. Entries name sensors by keys that outlive the fleet."""
 
@@ -48,10 +56,7 @@ class Codec:
         self._sensor_of_key[keys] = np.arange(len(keys))
 
     def readings(self, readings: Readings, day: Ints) -> Entry:
-        rows = np.empty(len(readings), _ROW)
-        rows["key"], rows["day"] = self._keys[readings.sensor], day
-        rows["time_ms"], rows["ghi"] = readings.time_ms, readings.ghi
-        return "readings", rows.tobytes()
+        return readings_entry(self._keys, readings, day)
 
     def tick(self, tick: Tick) -> Entry:
         return "tick", msgspec.json.encode(_StoredTick(tick.now_ms, self._keys[tick.idle].tolist()))
@@ -76,14 +81,20 @@ class Journal:
         self._database = database
         self._history = history
         self._archive_lock = archive_lock
+        self._keys: dict[tuple[str, str], int] = {}
 
     def codec(self, fleet: Fleet) -> Codec:
-        pairs = [(site.id, sensor) for site in fleet.sites for sensor in site.sensor_ids]
-        with self._database.transaction() as connection:
-            connection.executemany("INSERT OR IGNORE INTO sensors (site, sensor) VALUES (?, ?)", pairs)
-        sites, sensors = self._names_by_key()
-        keys = {pair: key for key, pair in enumerate(zip(sites, sensors, strict=True))}
-        return Codec(fleet, np.array([keys[pair] for pair in pairs], np.int64), len(sensors))
+        keys = self.keys([(site.id, sensor) for site in fleet.sites for sensor in site.sensor_ids])
+        return Codec(fleet, keys, max(self._keys.values()) + 1)
+
+    def keys(self, sensors: Sequence[tuple[str, str]]) -> Ints:
+        """The key of each (site, sensor). Call it outside any transaction, since it remembers new keys."""
+        if new := [sensor for sensor in sensors if sensor not in self._keys]:
+            with self._database.transaction() as connection:
+                connection.executemany("INSERT OR IGNORE INTO sensors (site, sensor) VALUES (?, ?)", new)
+            rows = self._database.query("SELECT site, sensor, key FROM sensors")
+            self._keys = {(site, sensor): key for site, sensor, key in rows}
+        return np.array([self._keys[sensor] for sensor in sensors], np.int64)
 
     def append(self, entries: Sequence[Entry]) -> None:
         with self._database.transaction() as connection:

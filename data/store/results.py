@@ -8,7 +8,7 @@ import msgspec
 
 from ...models.sky import DarrRange, SkyClass, sky_class
 from ...models.station import to_datetime, to_ms
-from ..records import Alert, Day, Event
+from ..records import Alert, Day, Event, Events
 from .database import Database
 from .paging import Pager
 
@@ -23,6 +23,7 @@ _CODECS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     "start": (_time_to_ms, to_datetime),
     "end": (_time_to_ms, to_datetime),
     "peak": (_time_to_ms, to_datetime),
+    "last": (_time_to_ms, to_datetime),
     "date": (str, str),
     "provisional": (int, bool),
     "wavelet": (lambda levels: msgspec.json.encode(levels).decode(), msgspec.json.decode),
@@ -71,6 +72,16 @@ class Results:
         self.events = _Table(database, "events", Event, ["start", "id"])
         self.alerts = _Table(database, "alerts", Alert, ["start", "id"])
         self.days = _Table(database, "days", Day, ["date", "site", "sensor"])
+
+    def save_events(self, events: Events) -> None:
+        """Save events, except over longer versions: a replay can bring back one that was still going on."""
+        self.events.save_rows(events.rows(), replace_if='excluded."end" >= "end"')
+
+    def save_alert(self, alert: Alert) -> bool:
+        """Save the alert if it supersedes what is stored. Returns whether it did."""
+        news = all(map(alert.supersedes, self.alerts.page.all({"id = ?": alert.id})))
+        self.alerts.save([alert] if news else [])
+        return news
 
     def save_live_days(self, days: Sequence[Day]) -> None:
         """Save days, except over fuller ones: the nightly job sees late and imported readings too."""

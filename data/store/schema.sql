@@ -40,11 +40,23 @@ CREATE TABLE alerts (
     window_s REAL,
     delta REAL,
     z REAL,
+    last INTEGER,
     provisional INTEGER NOT NULL
 ) WITHOUT ROWID;
 CREATE INDEX alerts_by_start ON alerts (start, id);
 CREATE INDEX alerts_by_site ON alerts (site, start, id);
 CREATE INDEX open_alerts ON alerts (start, id) WHERE "end" IS NULL;
+
+-- Alerts that a receiver has yet to hear the end of.
+CREATE TABLE outbox (
+    receiver TEXT NOT NULL,
+    alert TEXT NOT NULL,
+    changes INTEGER NOT NULL, -- Counts up, so that a delivery cannot hide a change that came during it.
+    queued INTEGER, -- Since when a change has been waiting; null if none is.
+    severity TEXT, -- What the receiver knows the alert as, and since when.
+    fired INTEGER,
+    PRIMARY KEY (alert, receiver)
+) WITHOUT ROWID;
 
 CREATE TABLE days (
     id TEXT NOT NULL,

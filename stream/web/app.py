@@ -1,5 +1,6 @@
 """The web application: routes, probes, metrics and one shape for every refusal."""
 
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 
 from fastapi import FastAPI, Request, Response
@@ -10,8 +11,8 @@ from starlette.exceptions import HTTPException
 
 from ...data.errors import StoreError, quoted
 from ...data.store import Store
-from ..metrics import ServiceCollector
-from ..pipeline import Pipeline
+from ..backend import Backend
+from ..metrics import SampleCollector, Source
 from ..tally import Tally
 from .guard import Guard
 from .ingest import ingest_routes
@@ -21,19 +22,33 @@ from .replies import STATUS, JsonResponse, RefusalError
 from .schema import openapi_document
 
 
-def create_app(pipeline: Pipeline, store: Store, tally: Tally, token: str | None, max_sensors: int) -> FastAPI:
+def create_app(backend: Backend, store: Store, tally: Tally, token: str | None, sources: Sequence[Source]) -> FastAPI:
+    """The whole interface. `sources` give the metrics."""
+    app, registry = create_probe_app(lambda: backend.trouble, token, sources)
+    duration = Histogram(
+        "rampwatch_ingest_duration_seconds", "From a body's arrival until it is acknowledged.", registry=registry
+    )
+    app.include_router(ingest_routes(backend, tally, duration))
+    app.include_router(query_routes(backend, store))
+    app.include_router(page_routes(backend, store))
+    document = openapi_document(app)
+    app.openapi = lambda: document  # type: ignore[method-assign]
+    return app
+
+
+def create_probe_app(
+    trouble: Callable[[], str | None], token: str | None, sources: Sequence[Source]
+) -> tuple[FastAPI, CollectorRegistry]:
+    """Probes and metrics, which is all that a worker serves."""
     # FastAPI's own documentation pages load scripts from the internet.
     app = FastAPI(title="rampwatch", version=version("rampwatch"), docs_url=None, redoc_url=None)
     disable_created_metrics()  # type: ignore[no-untyped-call]
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    registry.register(ServiceCollector(pipeline, store, tally, max_sensors))
+    registry.register(SampleCollector(sources))
     refusals = Counter("rampwatch_refused_requests", "Requests refused whole.", ["reason"], registry=registry)
     for reason in STATUS:
         refusals.labels(reason)
-    duration = Histogram(
-        "rampwatch_ingest_duration_seconds", "From a body's arrival until it is on disk.", registry=registry
-    )
 
     def count(refusal: RefusalError) -> None:
         refusals.labels(refusal.reason).inc()
@@ -45,9 +60,6 @@ def create_app(pipeline: Pipeline, store: Store, tally: Tally, token: str | None
     app.add_middleware(Guard, token=token, on_refusal=count)
     for kind in (RefusalError, RequestValidationError, HTTPException, StoreError):
         app.add_exception_handler(kind, refuse)
-    app.include_router(ingest_routes(pipeline, tally, duration))
-    app.include_router(query_routes(pipeline.monitor, store))
-    app.include_router(page_routes(pipeline.monitor, store))
 
     @app.get("/metrics", response_class=Response)
     def get_metrics(request: Request) -> Response:
@@ -63,13 +75,11 @@ def create_app(pipeline: Pipeline, store: Store, tally: Tally, token: str | None
     @app.get("/readyz")
     async def get_readiness() -> Response:
         """Answers 503 while readings cannot be taken. Needs no token."""
-        if trouble := pipeline.trouble:
-            return RefusalError("unavailable", trouble).response()
+        if why := trouble():
+            return RefusalError("unavailable", why).response()
         return JsonResponse({"status": "ready"})
 
-    document = openapi_document(app)
-    app.openapi = lambda: document  # type: ignore[method-assign]
-    return app
+    return app, registry
 
 
 def _as_refusal(request: Request, error: Exception) -> RefusalError:

@@ -10,8 +10,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
 from ...data.messages import MAX_BODY_BYTES, decode_readings
-from ..monitor import StoreUnavailableError
-from ..pipeline import Pipeline
+from ..backend import Backend, UnavailableError
 from ..tally import Tally
 from .replies import JsonResponse, RefusalError
 
@@ -55,8 +54,8 @@ def _check_size(size: int) -> None:
         raise RefusalError("too_large", f"a body may hold {MAX_BODY_BYTES >> 20} MiB at most; send smaller batches")
 
 
-def ingest_routes(pipeline: Pipeline, tally: Tally, duration: Histogram) -> APIRouter:
-    router, bodies, fleet = APIRouter(), _Bodies(), pipeline.monitor.engine.fleet
+def ingest_routes(backend: Backend, tally: Tally, duration: Histogram) -> APIRouter:
+    router, bodies, fleet = APIRouter(), _Bodies(), backend.fleet
 
     @router.post("/v1/readings")
     async def post_readings(request: Request) -> Response:
@@ -68,8 +67,8 @@ def ingest_routes(pipeline: Pipeline, tally: Tally, duration: Histogram) -> APIR
                 else:
                     decoded = await run_in_threadpool(decode_readings, body, fleet)
                 try:
-                    receipt = decoded.receipt(*await asyncio.wrap_future(pipeline.submit(decoded.readings)))
-                except StoreUnavailableError as error:
+                    receipt = decoded.receipt(*await asyncio.wrap_future(backend.submit(decoded.readings)))
+                except UnavailableError as error:
                     raise RefusalError("unavailable", f"{error}; send the batch again") from None
         tally.count_refused(decoded.refused)
         nothing_readable = not receipt.accepted and list(receipt.reasons) == ["malformed"]

@@ -13,25 +13,23 @@ from ...data import clock
 from ...data.store import Store
 from ...models.station import to_datetime
 from ..alerts import describe_ramp
-from ..monitor import Monitor
-from ..status import SiteView, site_status
+from ..backend import Backend
+from ..status import SiteStatus, site_status
 
 _MAX_SITES = 100
 _LATEST = 10
 _POLICY = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}
 
 
-def page_routes(monitor: Monitor, store: Store) -> APIRouter:
-    router, fleet = APIRouter(), monitor.engine.fleet
+def page_routes(backend: Backend, store: Store) -> APIRouter:
+    router, fleet = APIRouter(), backend.fleet
     template = Template(resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
 
     @router.get("/", response_class=HTMLResponse)
     def get_page() -> HTMLResponse:
         """Sites, and the latest alerts and events, for a browser."""
-        with monitor.lock:
-            views = [SiteView.of(monitor.engine, number) for number in range(min(len(fleet.sites), _MAX_SITES))]
-        sites = [_site_row(view) for view in views]
-        if more := len(fleet.sites) - len(views):
+        sites = [_site_row(site_status(site, backend.live(n))) for n, site in enumerate(fleet.sites[:_MAX_SITES])]
+        if more := len(fleet.sites) - len(sites):
             sites.append([f"and {more:,} more", "", "", ""])
         alerts = [
             [_time(alert.start), _time(alert.end) if alert.end else "open", alert.severity, alert.message]
@@ -52,8 +50,7 @@ def page_routes(monitor: Monitor, store: Store) -> APIRouter:
     return router
 
 
-def _site_row(view: SiteView) -> list[str]:
-    site = site_status(view, pinned=False, nightly=None)
+def _site_row(site: SiteStatus) -> list[str]:
     newest = max((sensor.time for sensor in site.sensors if sensor.time), default=None)
     ghi = [sensor.ghi for sensor in site.sensors if sensor.ghi is not None]
     fitted = None if site.provisional else site.calibration

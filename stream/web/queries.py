@@ -13,8 +13,8 @@ from ...data.records import finite
 from ...data.store import Store
 from ...data.store.lookup import readings_between
 from ...models.station import to_datetime, to_ms
-from ..monitor import Monitor
-from ..status import SiteView, site_status
+from ..backend import Backend
+from ..status import site_status
 from .paging import Filters, Number, listing
 from .replies import RefusalError
 
@@ -30,8 +30,8 @@ class StoredReading(msgspec.Struct, gc=False):
     ghi: float | None
 
 
-def query_routes(monitor: Monitor, store: Store) -> APIRouter:
-    router, fleet, results = APIRouter(), monitor.engine.fleet, store.results
+def query_routes(backend: Backend, store: Store) -> APIRouter:
+    router, fleet, results = APIRouter(), backend.fleet, store.results
 
     def site_of(asked: Filters) -> str | None:
         """The site that was asked for, or else the sensor's."""
@@ -98,9 +98,8 @@ def query_routes(monitor: Monitor, store: Store) -> APIRouter:
         ids = [site for site in ids if after is None or (site < after[0] if asked.descending else site > after[0])]
         runs, pinned, items = store.calibrations.runs(), store.calibrations.pinned(), []
         for site in ids[: asked.limit]:
-            with monitor.lock:
-                view = SiteView.of(monitor.engine, fleet.site_index[site])
-            items.append(site_status(view, site in pinned, runs.get(site)))
+            number = fleet.site_index[site]
+            items.append(site_status(fleet.sites[number], backend.live(number), site in pinned, runs.get(site)))
         return listing(items, [items[-1].id] if len(ids) > asked.limit else None)
 
     @router.get("/v1/calibrations")

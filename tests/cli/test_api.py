@@ -8,11 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from rampwatch.models import Station
 from tests.making import EQUATOR_MINUTES, NOON_S, equator_toml, readings_of, simulated
-from tests.running import Services, eventually, write_config
+from tests.running import Services, eventually, parse_metrics, write_config
 
 pytestmark = pytest.mark.xdist_group("api")
 MARKUP = '<b>"x"&\\'
@@ -42,10 +41,7 @@ def reading(sensor, time, ghi):
 
 
 def samples(service):
-    families = text_string_to_metric_families(service.http.get("/metrics").text)
-    return {
-        (s.name, *(s.labels[key] for key in sorted(s.labels))): s.value for family in families for s in family.samples
-    }
+    return parse_metrics(service.http.get("/metrics"))
 
 
 def test_each_bad_reading_is_refused_and_counted_and_the_rest_go_in(service):

@@ -8,8 +8,9 @@ import pytest
 from rampwatch.data.readings import EARLIEST_MS, LATEST_MS, Readings
 from rampwatch.data.store.lookup import readings_between
 from rampwatch.models import Series, Station
+from rampwatch.stream.backend import UnavailableError
 from rampwatch.stream.engine import Engine
-from rampwatch.stream.monitor import Monitor, StoreUnavailableError
+from rampwatch.stream.monitor import Monitor
 from rampwatch.stream.pipeline import Pipeline
 from rampwatch.stream.tally import Tally
 from tests.making import NOON_S, around_noon, config_of, equator_toml, readings_of, simulated
@@ -75,7 +76,7 @@ def test_a_failed_commit_acknowledges_and_announces_nothing(store, monkeypatch, 
     with monkeypatch.context() as patch:
         patch.setattr(store.results, "save_live_days", fail(sqlite3.OperationalError("database or disk is full")))
         for part in PARTS[1:3]:
-            with pytest.raises(StoreUnavailableError, match="disk is full"):
+            with pytest.raises(UnavailableError, match="disk is full"):
                 feed(monitor, [part])
     assert (stored(store), store.journal.last_seq(), heard) == (*before, [])
     monitor = feed(Monitor(FLEET, store) if restart else monitor, PARTS[1:])
@@ -143,6 +144,6 @@ def test_an_engine_fault_refuses_the_batch_and_stops_the_service(store, monkeypa
         pipeline.submit(PARTS[0]).result(60)
         monkeypatch.setattr(monitor.engine.banks[0].days, "update", fail(RuntimeError("bug")))
         for part in PARTS[1:3]:
-            assert isinstance(pipeline.submit(part).exception(60), StoreUnavailableError)
+            assert isinstance(pipeline.submit(part).exception(60), UnavailableError)
     assert (pipeline.failed, stops) == (True, [True])
     assert_as_undisturbed(store, feed(Monitor(FLEET, store), PARTS[1:]))

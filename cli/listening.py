@@ -1,0 +1,91 @@
+"""Sockets, signals and the web server, for the service and the worker alike."""
+
+import errno
+import os
+import signal
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import uvicorn
+from fastapi import FastAPI
+
+from ..data.config import TOKEN_VARIABLE, Config
+from ..data.errors import UserError
+from ..stream.web.guard import is_loopback
+
+_SHUTDOWN_GRACE_S = 10
+
+
+class PortInUseError(UserError):
+    pass
+
+
+def allowed_host(config: Config, host: str | None, token: str | None) -> str:
+    host = host or config.settings.server.host
+    if token is None and not is_loopback(host):
+        raise UserError(
+            f"listening on {host} needs a token; set {TOKEN_VARIABLE}, or server.token_file in {config.path}"
+        )
+    return host
+
+
+def url_of(host: str, listener: socket.socket) -> str:
+    return f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+
+
+def bound_socket(host: str, port: int) -> socket.socket:
+    """Bound but not yet listening: a clash shows at once, and clients are refused until we are ready."""
+    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP)
+    if os.name == "posix":
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        listener.bind((host, port))
+    except (OSError, TypeError) as error:
+        listener.close()
+        kind = PortInUseError if getattr(error, "errno", None) == errno.EADDRINUSE else UserError
+        reason = getattr(error, "strerror", error)
+        raise kind(f"cannot listen on {host} port {port}: {reason}; choose another --host or --port") from None
+    return listener
+
+
+@contextmanager
+def stopping_on_signals(stop: threading.Event) -> Iterator[None]:
+    before = {number: signal.signal(number, lambda *_: stop.set()) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def serving(app: FastAPI, listener: socket.socket, stop: threading.Event) -> Iterator[None]:
+    server = uvicorn.Server(
+        uvicorn.Config(
+            app,
+            log_config=None,
+            access_log=False,
+            lifespan="off",
+            ws="none",
+            server_header=False,
+            timeout_keep_alive=75,  # Longer than a logger's or a scraper's minute between requests.
+            timeout_graceful_shutdown=_SHUTDOWN_GRACE_S,
+        )
+    )
+
+    def serve() -> None:
+        try:
+            server.run([listener])
+        finally:
+            stop.set()
+
+    listener.listen()
+    thread = threading.Thread(target=serve, name="http")
+    thread.start()
+    try:
+        yield
+    finally:
+        server.should_exit = True
+        thread.join()

@@ -1,0 +1,69 @@
+"""`rampwatch worker`."""
+
+import asyncio
+import functools
+import logging
+import os
+import socket
+import sys
+import threading
+from pathlib import Path
+
+from ..data.config import load_config
+from ..data.errors import UserError
+from ..data.logs import log_to_stderr
+from ..stream.engine import compile_loops
+from ..stream.kafka.cluster import Cluster
+from ..stream.kafka.scorer import CALIBRATIONS, Scorer
+from ..stream.kafka.watch import Watch
+from ..stream.kafka.worker import FaustCrashedError, run_worker
+from ..stream.tally import Tally
+from ..stream.web.app import create_probe_app
+from .listening import PortInUseError, allowed_host, bound_socket, serving, stopping_on_signals, url_of
+
+DEFAULT_PORT = 8751
+
+log = logging.getLogger(__name__)
+
+
+def start_worker(config_path: Path, host: str | None, port: int | None) -> None:
+    log_to_stderr(logging.INFO, stamped=True)
+    config, stop = load_config(config_path), threading.Event()
+    cluster, token = Cluster.of(config), config.token()
+    host = allowed_host(config, host, token)
+    with _listener(host, port) as listener, stopping_on_signals(stop):
+        listener.listen()  # Now, or a worker that starts beside this one could bind the same port.
+        compile_loops(config.fleet)
+        watch = Watch(cluster, [CALIBRATIONS], on_mistake=stop.set)
+        scorer = Scorer(cluster, Tally(config.fleet), watch)
+        samples = functools.partial(scorer.samples, config.per_sensor_metrics)
+        app, _ = create_probe_app(lambda: scorer.trouble, token, [samples])
+        with watch, serving(app, listener, stop):
+            log.info("The worker's probes and metrics are listening at %s", url_of(host, listener))
+            while watch.trouble and not stop.wait(0.1):
+                pass
+            try:
+                if not stop.is_set():
+                    asyncio.new_event_loop().run_until_complete(run_worker(cluster, scorer, stop))
+            except FaustCrashedError as error:
+                log.warning("Faust stopped (%s), so the worker starts again", error)
+                # Only a new process image is sure to end Faust's threads, and with them our place in the group.
+                os.execv(sys.executable, [*sys.orig_argv, "--port", str(listener.getsockname()[1])])
+            except UserError as error:
+                watch.mistake = error
+    if watch.mistake:
+        print(f"Error: {watch.mistake}", file=sys.stderr, flush=True)
+    else:
+        log.info("Stopped")
+    # Faust's threads do not end while the brokers are away, and there is nothing left to save.
+    os._exit(2 if watch.mistake else 0)
+
+
+def _listener(host: str, port: int | None) -> socket.socket:
+    """Workers on one machine need not be given ports: all but the first take any free one."""
+    try:
+        return bound_socket(host, DEFAULT_PORT if port is None else port)
+    except PortInUseError:
+        if port is not None:
+            raise
+        return bound_socket(host, 0)

@@ -1,0 +1,29 @@
+"""What the HTTP interface stands on: the engine in this process, or Kafka."""
+
+from concurrent.futures import Future
+from typing import Protocol
+
+from ..data.fleet import Fleet
+from ..data.readings import Readings
+from ..models._arrays import Codes, Floats
+from .status import Live
+
+#: Each reading's outcome, and any physical limit that it broke.
+Verdicts = tuple[Codes, Floats]
+
+
+class UnavailableError(Exception):
+    """Readings cannot be made durable just now. Nothing was acknowledged, so the sender should try again."""
+
+
+class Backend(Protocol):
+    fleet: Fleet
+
+    @property
+    def trouble(self) -> str | None:
+        """Why readings are being refused, if they are."""
+
+    def submit(self, readings: Readings) -> Future[Verdicts]:
+        """The future ends when the readings are durable, or with `UnavailableError`."""
+
+    def live(self, site: int) -> Live: ...

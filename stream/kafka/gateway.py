@@ -1,0 +1,65 @@
+"""The service's backend in fleet mode: readings go to Kafka, and are acknowledged once the brokers have them."""
+
+import threading
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from ...data import clock
+from ...data.readings import Outcome, Readings, screen
+from ...models.quality import without_sentinels
+from ...models.sun import SunTables
+from ..backend import UnavailableError, Verdicts
+from ..status import Live
+from ..tally import Tally
+from .cluster import Cluster
+from .link import Writer
+from .recorder import Recorder
+from .watch import Watch
+from .wire import reading_messages
+
+_SENDERS = 16
+
+
+class Gateway:
+    """It refuses what needs no memory to judge. Only a worker can tell a repeat or a late reading."""
+
+    def __init__(self, cluster: Cluster, tally: Tally, watch: Watch, recorder: Recorder) -> None:
+        self.fleet = tally.fleet
+        self._cluster, self._tally, self._watch, self._recorder = cluster, tally, watch, recorder
+        self._writer = Writer(cluster)
+        self._sun = SunTables([site.station for site in self.fleet.sites])
+        self._lock = threading.Lock()
+        self._senders = ThreadPoolExecutor(_SENDERS, "gateway")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._senders.shutdown()
+        self._writer.close()
+
+    @property
+    def trouble(self) -> str | None:
+        return self._watch.trouble
+
+    def submit(self, readings: Readings) -> Future[Verdicts]:
+        return self._senders.submit(self._forward, readings)
+
+    def live(self, site: int) -> Live:
+        return self._recorder.live(self.fleet.sites[site])
+
+    def _forward(self, readings: Readings) -> Verdicts:
+        if trouble := self.trouble:
+            raise UnavailableError(trouble)
+        readings = replace(readings, ghi=without_sentinels(readings.ghi))
+        with self._lock:
+            sun = self._sun.locate(self.fleet.site_of[readings.sensor], readings.time_ms)
+        outcome, limit = screen(readings.time_ms, readings.ghi, sun, clock.now_ms())
+        self._writer.send(reading_messages(self._cluster, self.fleet, readings[outcome == Outcome.SCORED]))
+        outcome[(outcome == Outcome.SCORED) & np.isnan(readings.ghi)] = Outcome.MISSING
+        with self._lock:
+            self._tally.count_readings(readings.sensor, outcome)
+        return outcome, limit

@@ -1,0 +1,122 @@
+"""Blocking reads and writes with kafka-python. Clients are made when needed, and made anew after a failure."""
+
+import threading
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from kafka import KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.errors import KafkaTimeoutError
+
+from .cluster import TIMEOUT_MS, Cluster, Topic
+
+#: A topic, and one of its partitions.
+Place = tuple[Topic, int]
+
+
+class Message(NamedTuple):
+    offset: int
+    timestamp_ms: int
+    key: bytes | None
+    value: bytes | None
+
+
+class Outgoing(NamedTuple):
+    topic: Topic
+    partition: int
+    key: bytes | None
+    value: bytes | None
+
+
+class Writer:
+    """Safe for several threads."""
+
+    def __init__(self, cluster: Cluster) -> None:
+        self._cluster = cluster
+        self._producer: KafkaProducer | None = None
+        self._lock = threading.Lock()
+
+    def send(self, messages: Iterable[Outgoing]) -> list[int]:
+        """Returns each message's offset, once all in-sync replicas have them all."""
+        with self._cluster.reaching():
+            with self._lock:
+                producer = self._producer = self._producer or self._cluster.producer()
+            futures = [
+                producer.send(self._cluster.topic(topic), value, key, partition=partition)
+                for topic, partition, key, value in messages
+            ]
+            return [future.get(3 * TIMEOUT_MS / 1000).offset for future in futures]
+
+    def close(self) -> None:
+        if self._producer is not None:
+            self._producer.close(timeout=1)
+
+
+class Reader:
+    """For one thread at a time."""
+
+    def __init__(self, cluster: Cluster) -> None:
+        self._cluster = cluster
+        self._consumer: KafkaConsumer | None = None
+        self._positions: dict[Place, int] = {}
+
+    def ends(self, places: Sequence[Place]) -> dict[Place, int]:
+        """The offset that the next message in each place will get."""
+        with self._connected() as consumer:
+            ends = consumer.end_offsets([self._address(place) for place in places], timeout_ms=TIMEOUT_MS // 2)
+        return {place: ends[self._address(place)] for place in places}
+
+    def poll(self, positions: Mapping[Place, int], wait_s: float) -> dict[Place, tuple[list[Message], int]]:
+        """Some of the messages from those offsets on, and for each place that moved, where to go on from.
+
+        Offsets need not be consecutive, and one that has expired stands for the oldest that is left.
+        """
+        addresses = {self._address(place): place for place in positions}
+        with self._connected() as consumer:
+            if fresh := consumer.assignment() != addresses.keys():
+                consumer.assign(list(addresses))
+            for address, place in addresses.items():
+                if fresh or self._positions.get(place) != positions[place]:
+                    consumer.seek(address, positions[place])
+            batches = consumer.poll(timeout_ms=round(wait_s * 1000))
+            self._positions, moved = dict(positions), {}
+            for address, place in addresses.items():
+                position = consumer.position(address, timeout_ms=TIMEOUT_MS)
+                records = [_message(r) for r in batches.get(address, ()) if r.offset >= positions[place]]
+                if position is not None and (records or position != positions[place]):
+                    moved[place], self._positions[place] = (records, position), position
+        return moved
+
+    def read(self, place: Place, start: int, end: int) -> Iterator[tuple[list[Message], int]]:
+        """Batches until offset `end` is reached or passed, each with where to go on from."""
+        give_up_s = time.monotonic() + TIMEOUT_MS / 1000
+        while start < end:
+            if batch := self.poll({place: start}, wait_s=0.5).get(place):
+                yield batch
+                start, give_up_s = batch[1], time.monotonic() + TIMEOUT_MS / 1000
+            elif time.monotonic() > give_up_s:
+                with self._connected():
+                    raise KafkaTimeoutError(f"nothing came from offset {start} of {self._address(place)}")
+
+    def close(self) -> None:
+        consumer, self._consumer = self._consumer, None
+        if consumer is not None:
+            consumer.close(timeout_ms=1000)
+
+    def _address(self, place: Place) -> TopicPartition:
+        return TopicPartition(self._cluster.topic(place[0]), place[1])
+
+    @contextmanager
+    def _connected(self) -> Iterator[KafkaConsumer]:
+        with self._cluster.reaching():
+            try:
+                self._consumer = self._consumer or self._cluster.consumer()
+                yield self._consumer
+            except Exception:
+                self.close()
+                raise
+
+
+def _message(record: Any) -> Message:
+    return Message(record.offset, record.timestamp, record.key, record.value)

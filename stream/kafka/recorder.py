@@ -1,0 +1,177 @@
+"""The thread between Kafka and the store: workers' output comes in, and calibrations go out."""
+
+import logging
+import sqlite3
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Self
+
+import msgspec
+
+from ...data import clock
+from ...data.errors import UserError
+from ...data.records import Day, Event, Events
+from ...data.settings import Site
+from ...data.store import Store
+from ...data.store.journal import Entry, readings_entry
+from .. import pipeline
+from ..backend import UnavailableError
+from ..backoff import Backoff
+from ..engine import Output
+from ..metrics import Sample
+from ..saving import resolve_orphans, save_output
+from ..status import Live, SensorStatus
+from ..tally import Tally
+from .cluster import Cluster, Topic
+from .link import Message, Outgoing, Place, Reader, Writer
+from .watch import Sighting, Watch
+from .wire import Accepted, AlertMessage
+
+_TOPICS: tuple[Topic, ...] = ("alerts", "events", "days", "accepted", "status")
+_POLL_S = 0.2
+
+log = logging.getLogger(__name__)
+
+
+def recorded_places(cluster: Cluster) -> list[Place]:
+    return [(topic, partition) for topic in _TOPICS for partition in range(cluster.partitions(topic))]
+
+
+class Recorder:
+    """Offsets are committed in the store, together with what they cover, so each message is recorded once."""
+
+    def __init__(
+        self, cluster: Cluster, store: Store, tally: Tally, watch: Watch, on_failure: Callable[[], None]
+    ) -> None:
+        self.listeners: list[Callable[[Output], None]] = []
+        self.failed = False
+        self._cluster, self._store, self._tally, self._watch = cluster, store, tally, watch
+        self._on_failure = on_failure
+        self._reader, self._writer = Reader(cluster), Writer(cluster)
+        self._positions = {place: store.database.mark(self._mark(place)) for place in recorded_places(cluster)}
+        self._sensors: dict[str, SensorStatus] = {}
+        self._revision = 0
+        self._writable = True
+        self._awaited: Sighting | None = None
+        self._caught_up_ms = clock.now_ms()
+        self._archiver = ThreadPoolExecutor(1, "archive")
+        self._archiving: Future[None] | None = None
+        self._archived_s, self._unarchived = time.monotonic(), 0
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="recorder")
+
+    def __enter__(self) -> Self:
+        fleet = self._tally.fleet
+        self._store.journal.codec(fleet)  # Gives every sensor its key in one go.
+        resolve_orphans(self._store, lambda alert: alert.site not in fleet.site_index)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        self._thread.join()
+        self._archiver.shutdown()
+        self._archive()
+        self._reader.close()
+        self._writer.close()
+
+    def live(self, site: Site) -> Live:
+        sensors = [self._sensors.get(s.id) or SensorStatus(s.id, s.latitude, s.longitude) for s in site.sensors]
+        return Live(self._store.calibrations.in_force(site.id), sensors)
+
+    def samples(self) -> Iterator[Sample]:
+        ends = self._watch.sighting.ends if self._watch.sighting else {}
+        for topic in _TOPICS:
+            lags = (max(end - self._positions[place], 0) for place, end in ends.items() if place[0] == topic)
+            yield "kafka_lag_messages", (topic,), sum(lags)
+        yield "kafka_caught_up_timestamp_seconds", (), self._caught_up_ms / 1000
+        yield "kafka_up", (), self._watch.trouble is None
+        yield "store_writable", (), self._writable
+
+    def _mark(self, place: Place) -> str:
+        return f"offset {self._cluster.topic(place[0])} {place[1]}"
+
+    def _run(self) -> None:
+        backoff, pause_s = Backoff(longest_s=10), 0.0
+        while not self._stop.wait(pause_s):
+            if self._watch.trouble:
+                # The brokers may come back empty, so everything in force is published again.
+                pause_s, self._revision = _POLL_S, 0
+                continue
+            try:
+                self._publish_calibrations()
+                self._record(self._reader.poll(self._positions, _POLL_S))
+                self._note_progress()
+                pause_s, self._writable = 0.0, True
+                backoff.succeeded()
+            except (UnavailableError, sqlite3.Error) as error:
+                pause_s, self._writable = backoff.failed(), not isinstance(error, sqlite3.Error)
+                log.warning("Results wait in Kafka, and are tried again in %.1f s: %s", pause_s, error)
+            except Exception as error:
+                log.error("Results cannot be recorded: %s", error, exc_info=not isinstance(error, UserError))
+                self.failed = True
+                self._on_failure()
+                break
+
+    def _publish_calibrations(self) -> None:
+        records, revision = self._store.calibrations.changes(self._revision)
+        if records:
+            self._writer.send(Outgoing("calibrations", 0, r.site.encode(), msgspec.json.encode(r)) for r in records)
+        self._revision = revision
+
+    def _record(self, batches: Mapping[Place, tuple[list[Message], int]]) -> None:
+        if not batches:
+            return
+        entries: list[Entry] = []
+        events: list[Event] = []
+        output = Output()
+        for place, (messages, _) in batches.items():
+            for message in messages:
+                try:
+                    self._decode(place[0], message.value or b"", entries, events, output)
+                except (ValueError, IndexError, msgspec.DecodeError) as error:
+                    log.warning("Skipping offset %d of %s, which no worker wrote: %s", message.offset, place, error)
+        output.events = Events.of(events)
+        with self._store.database.transaction():
+            self._store.journal.append(entries)
+            output.alerts = save_output(self._store, output)
+            for place, (_, position) in batches.items():
+                self._store.database.set_mark(self._mark(place), position)
+        self._positions |= {place: position for place, (_, position) in batches.items()}
+        for listener in self.listeners:
+            listener(output)
+
+    def _decode(self, topic: Topic, value: bytes, entries: list[Entry], events: list[Event], output: Output) -> None:
+        if topic == "accepted":
+            accepted = msgspec.msgpack.decode(value, type=Accepted)
+            readings, day = accepted.unpack()
+            entries.append(readings_entry(self._store.journal.keys(accepted.sensors), readings, day))
+            self._unarchived += len(readings)
+        elif topic == "events":
+            events.append(msgspec.json.decode(value, type=Event))
+        elif topic == "alerts":
+            output.alerts.append(msgspec.json.decode(value, type=AlertMessage).as_change())
+        elif topic == "days":
+            output.days.append(msgspec.json.decode(value, type=Day))
+        else:
+            self._sensors |= {sensor.id: sensor for sensor in msgspec.json.decode(value, type=list[SensorStatus])}
+
+    def _note_progress(self) -> None:
+        awaited = self._awaited = self._awaited or self._watch.sighting
+        if awaited is not None and all(self._positions[place] >= end for place, end in awaited.ends.items()):
+            self._caught_up_ms, self._awaited = awaited.time_ms, None
+        now_s = time.monotonic()
+        due = self._unarchived >= pipeline.CHECKPOINT_READINGS or now_s - self._archived_s >= pipeline.CHECKPOINT_S
+        if due and (self._archiving is None or self._archiving.done()):
+            self._archiving, self._archived_s, self._unarchived = self._archiver.submit(self._archive), now_s, 0
+
+    def _archive(self) -> None:
+        journal = self._store.journal
+        try:
+            journal.archive()
+            journal.trim(journal.last_seq())
+        except (OSError, sqlite3.Error) as error:
+            self._tally.checkpoint_failures += 1
+            log.error("Copying to history failed; the journal still has every reading: %s", error)

@@ -1,0 +1,286 @@
+"""What a worker does with the partitions that it owns. This is the one place that decides the order.
+
+1. On taking a partition over, restore its snapshot and replay the log from the snapshot's offset.
+2. Score messages strictly by offset, and wait until the brokers have all of the output.
+3. Only then may a snapshot cover those messages.
+
+Faust can drop a message around a rebalance and commit past it, so its offsets are not trusted: whatever it does not
+deliver in sequence is read from the log directly. After any failure a partition's state is thrown away and rebuilt.
+"""
+
+import asyncio
+import itertools
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import msgspec
+
+from ...data import clock
+from ...data.errors import UserError
+from ...data.records import CalibrationRecord
+from ..backend import UnavailableError
+from ..backoff import Backoff
+from ..metrics import Sample
+from ..samples import engine_samples, tally_samples
+from ..state import restore, take_snapshot
+from ..tally import Tally
+from .cluster import Cluster
+from .link import Message, Outgoing, Place, Reader
+from .shard import Shard
+from .vault import Vault
+from .watch import Sighting, Watch
+
+Send = Callable[[Sequence[Outgoing]], Awaitable[None]]
+CALIBRATIONS: Place = ("calibrations", 0)
+_ROUND_S = 0.1
+_INBOX_BYTES = 4 * 2**20
+_STALLED_S = 3.0
+# After an outage, senders need a while to deliver what they held back.
+_QUIET_AFTER_OUTAGE_S = 30.0
+# Each change of calibration costs a snapshot, and the nightly job brings many.
+_CALIBRATE_EVERY_S = 3.0
+_STATUS_EVERY_S = 1.0
+_STATUS_SENSORS = 200
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Held:
+    """A shard, with its times on the monotonic clock.
+
+    Attributes:
+        caught_up: The latest sighting whose messages have all been scored.
+        awaited: The sighting that is being worked towards.
+    """
+
+    shard: Shard
+    caught_up: Sighting | None
+    awaited: Sighting | None
+    taken_s: float
+    fed_s: float
+    saved_s: float
+
+
+class Scorer:
+    """Everything but `samples` and `trouble` runs on one event loop."""
+
+    def __init__(self, cluster: Cluster, tally: Tally, watch: Watch) -> None:
+        self._cluster, self._tally, self._watch = cluster, tally, watch
+        self._vault, self._reader = Vault(cluster), Reader(cluster)
+        self._sites: defaultdict[int, list[int]] = defaultdict(list)
+        for number, site in enumerate(tally.fleet.sites):
+            self._sites[cluster.partition_of(site.id)].append(number)
+        self._owned: frozenset[int] | None = None
+        self._held: dict[int, _Held] = {}
+        self._inbox: defaultdict[int, list[Message]] = defaultdict(list)
+        self._inbox_bytes = 0
+        self._calibrations: dict[str, CalibrationRecord] = {}
+        self._calibrations_position = 0
+        self._calibrated_s = self._reported_s = 0.0
+        self._saving: asyncio.Task[None] | None = None
+        self._turn, self._full, self._drained = asyncio.Lock(), asyncio.Event(), asyncio.Event()
+        self._failure: str | None = None
+        self._warned_of_keys = False
+        self._send: Send
+        self._caught_up_ms = clock.now_ms()
+
+    @property
+    def trouble(self) -> str | None:
+        if self._owned is None:
+            return self._watch.trouble or "waiting to be given partitions"
+        restoring = self._owned - self._held.keys()
+        return self._watch.trouble or self._failure or (f"restoring {len(restoring)} partitions" if restoring else None)
+
+    def assign(self, partitions: Sequence[int]) -> None:
+        self._owned = frozenset(partitions)
+        self._watch.places = [CALIBRATIONS, *(("readings", partition) for partition in partitions)]
+        log.info("Given partitions: %s", ", ".join(map(str, sorted(partitions))) or "none")
+
+    async def receive(self, partition: int, message: Message) -> None:
+        """Take a message from Faust. It waits while too many are waiting."""
+        self._inbox[partition].append(message)
+        self._inbox_bytes += len(message.value or b"") + 200
+        if self._inbox_bytes > _INBOX_BYTES and self._owned is not None:
+            self._drained.clear()
+            self._full.set()
+            await self._drained.wait()
+
+    async def release(self) -> None:
+        """Give up all partitions, leaving snapshots so that the next owner has little to replay."""
+        self._owned = None
+        self._drained.set()
+        with suppress(TimeoutError, UnavailableError):
+            async with asyncio.timeout(self._cluster.settings.session_timeout / 2), self._turn:
+                for held in [] if self._watch.trouble else list(self._held.values()):
+                    if held.shard.changed:
+                        await self._save(held)
+        self._held = {}
+
+    async def run(self, send: Send) -> None:
+        """Work until cancelled. `send` returns once the brokers have the messages."""
+        self._send = send
+        backoff = Backoff(longest_s=10)
+        while True:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._full.wait(), _ROUND_S)
+            pause_s = 0.0
+            async with self._turn:
+                try:
+                    await self._round()
+                    backoff.succeeded()
+                    self._failure = None
+                except UserError:
+                    raise
+                except Exception as error:
+                    self._held, self._failure, pause_s = {}, str(error), backoff.failed()
+                    unexpected = not isinstance(error, UnavailableError)
+                    log.warning("%s; going back to the last snapshots", error, exc_info=unexpected)
+            await asyncio.sleep(pause_s)
+
+    def samples(self, per_sensor: bool) -> Iterator[Sample]:
+        held, sighting = list(self._held.values()), self._watch.sighting
+        ends = sighting.ends if sighting else {}
+        lag = sum(max(ends.get(("readings", h.shard.partition), 0) - h.shard.position, 0) for h in held)
+        yield "kafka_up", (), self._watch.trouble is None
+        yield "kafka_partitions", (), len(self._owned or ())
+        yield "kafka_lag_messages", ("readings",), lag
+        yield "forwarded_readings_total", (), self._tally.forwarded
+        yield "kafka_caught_up_timestamp_seconds", (), self._caught_up_ms / 1000
+        yield from tally_samples(self._tally, [site for each in held for site in each.shard.sites])
+        for each in held:
+            as_of_s = each.caught_up.monotonic_s if each.caught_up else each.taken_s
+            yield from engine_samples(each.shard.engine, each.shard.lock, each.shard.idle, as_of_s, per_sensor)
+
+    async def _round(self) -> None:
+        inbox, self._inbox, self._inbox_bytes = self._inbox, defaultdict(list), 0
+        self._full.clear()
+        self._drained.set()
+        owned, sighting = self._owned, self._watch.sighting
+        if owned is None or sighting is None or self._watch.trouble:
+            return
+        now_s, outgoing = time.monotonic(), []
+        if (
+            now_s - self._calibrated_s >= _CALIBRATE_EVERY_S
+            and sighting.ends[CALIBRATIONS] > self._calibrations_position
+        ):
+            await self._read_calibrations()
+            for held in list(self._held.values()):
+                await self._calibrate(held)
+        for partition in sorted(owned - self._held.keys()):
+            held = await self._take_over(partition)
+            if self._owned is not owned:
+                return
+            self._held[partition] = held
+
+        # Until its output is delivered a shard is ahead of the brokers. Snapshots wait for that by waiting their turn.
+        holding = list(self._held.values())
+        for held in holding:
+            outgoing += await self._score(held, inbox[held.shard.partition], sighting)
+        if now_s - self._reported_s >= _STATUS_EVERY_S:
+            self._reported_s = now_s
+            outgoing += [m for held in holding for m in held.shard.statuses(_STATUS_SENSORS // len(holding) + 1)]
+        await self._send(outgoing)
+        self._caught_up_ms = min(
+            (h.caught_up.time_ms if h.caught_up else self._caught_up_ms for h in holding), default=sighting.time_ms
+        )
+        self._save_one_in_background(holding)
+
+    async def _take_over(self, partition: int) -> _Held:
+        now_s = time.monotonic()
+        held = _Held(
+            Shard(self._cluster, self._tally, partition, self._sites[partition], now_s), None, None, now_s, now_s, now_s
+        )
+        shard, place = held.shard, ("readings", partition)
+        snapshot, shard.position = await asyncio.to_thread(self._vault.load, partition)
+        if snapshot is not None:
+            restore(shard.engine, snapshot)
+            # The last owner may have published results for all of these, under the snapshot's calibrations.
+            ends = await asyncio.to_thread(self._reader.ends, [place])
+            await self._read_directly(shard, ends[place])
+        if self._owned is None:
+            return held
+        await self._read_calibrations()
+        if not await self._calibrate(held) and snapshot is None:
+            await self._save(held)
+        return held
+
+    async def _score(self, held: _Held, messages: list[Message], sighting: Sighting) -> list[Outgoing]:
+        shard, place, now_s = held.shard, ("readings", held.shard.partition), time.monotonic()
+        outgoing = []
+        if messages:
+            held.fed_s = now_s
+        if new := [message for message in messages if message.offset >= shard.position]:
+            if all(message.offset == offset for offset, message in enumerate(new, shard.position)):
+                outgoing += shard.take(new, new[-1].offset + 1, clock.now_ms(), now_s)
+                self._warn_of_keys()
+            else:
+                await self._read_directly(shard, max(message.offset for message in new) + 1)
+
+        if held.awaited is None and sighting is not held.caught_up and place in sighting.ends:
+            held.awaited = sighting
+        if (awaited := held.awaited) is not None:
+            if now_s - max(held.fed_s, awaited.monotonic_s) > _STALLED_S and not outgoing:
+                await self._read_directly(shard, awaited.ends[place], batches=1)
+            if shard.position >= awaited.ends[place]:
+                held.caught_up, held.awaited = awaited, None
+                if awaited.monotonic_s - awaited.recovered_s >= _QUIET_AFTER_OUTAGE_S:
+                    outgoing += shard.advance(awaited.time_ms, awaited.monotonic_s)
+        return outgoing
+
+    async def _read_directly(self, shard: Shard, end: int, batches: int | None = None) -> None:
+        log_entries = itertools.islice(self._reader.read(("readings", shard.partition), shard.position, end), batches)
+        while self._owned is not None and (batch := await asyncio.to_thread(next, log_entries, None)):
+            await self._send(shard.take(*batch, clock.now_ms(), time.monotonic()))
+
+    async def _read_calibrations(self) -> None:
+        def read() -> None:
+            end = self._reader.ends([CALIBRATIONS])[CALIBRATIONS]
+            for messages, position in self._reader.read(CALIBRATIONS, self._calibrations_position, end):
+                for message in messages:
+                    with suppress(msgspec.DecodeError):
+                        record = msgspec.json.decode(message.value or b"", type=CalibrationRecord)
+                        self._calibrations[record.site] = record
+                self._calibrations_position = position
+
+        await asyncio.to_thread(read)
+        self._calibrated_s = time.monotonic()
+
+    async def _calibrate(self, held: _Held) -> bool:
+        """A snapshot follows each change at once, so that a replay never scores a reading differently."""
+        if new := held.shard.calibrate(self._calibrations):
+            await self._save(held)
+        for record in new:
+            log.info("%s: now scoring with calibration %d", record.site, record.version)
+        return bool(new)
+
+    def _save(self, held: _Held) -> Awaitable[None]:
+        """The state is copied at once, and written when the result is awaited."""
+        shard = held.shard
+        held.saved_s, shard.changed = time.monotonic(), False
+        return asyncio.to_thread(self._vault.save, shard.partition, take_snapshot(shard.engine), shard.position)
+
+    def _save_one_in_background(self, holding: Sequence[_Held]) -> None:
+        async def finish(saving: Awaitable[None]) -> None:
+            try:
+                await saving
+            except UnavailableError as error:
+                self._tally.checkpoint_failures += 1
+                log.warning("A snapshot failed, so a takeover would have more to replay: %s", error)
+
+        due_s = time.monotonic() - self._cluster.settings.snapshot_every
+        due = [held for held in holding if held.shard.changed and held.saved_s <= due_s]
+        if due and (self._saving is None or self._saving.done()):
+            self._saving = asyncio.create_task(finish(self._save(min(due, key=lambda held: held.saved_s))))
+
+    def _warn_of_keys(self) -> None:
+        if self._tally.forwarded and not self._warned_of_keys:
+            self._warned_of_keys = True
+            log.warning(
+                "Readings arrive on other partitions than their sites', so they are passed on, which costs time and "
+                "can reorder them; key messages by site id, with the murmur2 partitioner"
+            )

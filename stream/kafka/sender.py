@@ -1,0 +1,83 @@
+"""Sending a file's readings straight to the readings topic."""
+
+import logging
+import re
+import time
+from contextlib import suppress
+from typing import Self
+
+import msgspec
+import numpy as np
+
+from ...data.config import Config
+from ...data.errors import UserError, quoted
+from ...data.messages import Receipt, encode_readings
+from ...data.readings import Readings
+from ...data.settings import KafkaSettings
+from ..backend import UnavailableError
+from ..backoff import Backoff
+from .cluster import Cluster
+from .link import Outgoing, Writer
+from .wire import reading_messages, within_limit
+
+_RETRY_FOR_S = 120
+
+log = logging.getLogger(__name__)
+
+
+class KafkaSender:
+    """With no configuration it knows no sites, so it sends to one partition and the workers pass readings on."""
+
+    def __init__(self, url: str, config: Config | None) -> None:
+        self._fleet = config.fleet if config else None
+        settings = _settings(url, config.settings.kafka if config else None)
+        self._cluster = Cluster.of(config, settings) if config else Cluster(settings)
+        self._writer = Writer(self._cluster)
+        # Topics are made only from a [kafka] table, since the workers must agree on how many partitions they have.
+        try:
+            if config and config.settings.kafka:
+                self._cluster.create_topics()
+            else:
+                self._cluster = self._cluster.as_found()
+        except UnavailableError as error:
+            raise UserError(str(error)) from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._writer.close()
+
+    def sensors(self) -> list[str] | None:
+        return list(self._fleet.sensor_ids) if self._fleet else None
+
+    def send(self, readings: Readings) -> Receipt:
+        """Everything counts as accepted: a worker's rejections go to the rejects topic."""
+        if self._fleet is None:
+            values = within_limit(lambda rows: encode_readings(readings[rows]), np.arange(len(readings)))
+            messages = [Outgoing("readings", 0, None, value) for value in values]
+        else:
+            numbers = np.array([self._fleet.sensor_index.get(name, -1) for name in readings.names])[readings.sensor]
+            in_fleet = Readings(self._fleet.sensor_ids, numbers, readings.time_ms, readings.ghi)
+            messages = list(reading_messages(self._cluster, self._fleet, in_fleet))
+        give_up_s, backoff = time.monotonic() + _RETRY_FOR_S, Backoff(longest_s=4)
+        while True:
+            try:
+                self._writer.send(messages)
+                return Receipt(len(readings), 0, int(np.isnan(readings.ghi).sum()), 0, 0, {}, [])
+            except UnavailableError as error:
+                if time.monotonic() >= give_up_s:
+                    raise UserError(str(error)) from None
+                log.warning("%s; trying again in %.1f s", error, pause_s := backoff.failed())
+                time.sleep(pause_s)
+
+
+def _settings(url: str, configured: KafkaSettings | None) -> KafkaSettings:
+    with suppress(ValueError):
+        if parts := re.fullmatch(r"kafka://([^/]*)(?:/(.+)\.readings|/)?", url):
+            base = msgspec.structs.asdict(configured) if configured else {}
+            given = {"brokers": tuple(parts[1].split(",")) if parts[1] else None, "prefix": parts[2]}
+            fields = {"brokers": ("",)} | base | {key: value for key, value in given.items() if value}
+            return KafkaSettings(**fields)
+    shown = quoted(re.sub(r"//.*@", "//", url))
+    raise UserError(f"--to {shown} is not kafka://HOST:PORT or kafka://HOST:PORT/PREFIX.readings")
