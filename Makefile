@@ -3,9 +3,11 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PACKAGES := $(foreach name,models data stream batch cli,-p rampwatch.$(name))
 
-.PHONY: demo test check benchmark
+SCHEMA := tests/deploy/grafana
 
-demo: $(VENV)/.installed  ## Run the service on simulated sensors
+.PHONY: demo test check benchmark dashboards grafana-schema
+
+demo: $(VENV)/.installed
 	@$(BIN)/rampwatch demo $(ARGS)
 
 test: $(VENV)/.installed-dev
@@ -20,6 +22,13 @@ check: $(VENV)/.installed-dev
 
 benchmark: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)
+
+dashboards: $(VENV)/.installed
+	$(BIN)/python -m deploy.grafana.build
+
+# One test checks the dashboards against this, and skips without it.
+grafana-schema:
+	cd $(SCHEMA) && npm install --no-package-lock --ignore-scripts --no-audit --no-fund
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("rampwatch needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -1,9 +1,14 @@
 import argparse
 import sys
 
-from . import calibration, clustering, engine
+from . import calibration, clustering, engine, kafka
 
-BENCHMARKS = {"engine": engine.main, "clustering": clustering.main, "calibration": calibration.main}
+BENCHMARKS = {
+    "engine": engine.main,
+    "clustering": clustering.main,
+    "calibration": calibration.main,
+    "kafka": kafka.main,
+}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Exits with 1 if a target is missed.")
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; by default all")

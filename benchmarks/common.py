@@ -3,8 +3,12 @@
 import numpy as np
 
 from rampwatch.batch.simulated import SimulatedSite
+from rampwatch.data.readings import Readings
 from rampwatch.models import CloudField
 from tests import measured
+from tests.making import config_of
+
+SITES, SENSORS_EACH = 1000, 10
 
 
 def report(name, value, *, at_least=None, at_most=None, unit=""):
@@ -27,3 +31,20 @@ def variable_day():
     site = SimulatedSite(measured.OAHU.station, [str(n) for n in range(17)], spots, spots[::-1])
     readings = site.day(14692, CloudField(coverage=0.2, intensity=0.4, pixel_m=8))
     return readings.time_ms[::17], readings.ghi.reshape(-1, 17)
+
+
+class FleetLoad:
+    """10,000 sensors at 1,000 sites. Each site gets another stretch of a variable day's hours around noon."""
+
+    def __init__(self):
+        names = ([f"s{site}-{n}" for n in range(SENSORS_EACH)] for site in range(SITES))
+        self.tables = [measured.site_toml(f"site{n}", measured.OAHU.station, own) for n, own in enumerate(names)]
+        self.config, self.sensor = config_of(*self.tables), np.arange(SITES * SENSORS_EACH)
+        self._time_ms, self._ghi = variable_day()
+        self._shift = np.random.default_rng(0).integers(-7200, 5000, SITES)[self.config.fleet.site_of]
+
+    def second(self, number):
+        row = len(self._time_ms) // 2 + number
+        values = self._ghi[row + self._shift, self.sensor % self._ghi.shape[1]]
+        time_ms = np.full(len(self.sensor), self._time_ms[row])
+        return Readings(self.config.fleet.sensor_ids, self.sensor, time_ms, values)

@@ -5,39 +5,21 @@ import tracemalloc
 
 import numpy as np
 
-from rampwatch.data.fleet import Fleet
-from rampwatch.data.readings import Readings
 from rampwatch.data.records import classes_for
-from rampwatch.data.settings import Duration, Sensor, Site
 from rampwatch.stream.engine import Engine
-from tests import measured
 
-from .common import report, variable_day
+from .common import SENSORS_EACH, FleetLoad, report
 from .plain import PlainSensor, PlainSite
 
-SITES, SENSORS_EACH = 1000, 10
 # Plain Python gets only these sites. That flatters it: its state then fits the processor's cache.
 PLAIN_SITES = 20
 # Filling the longest wavelet level takes 2,048 s. Only what follows is timed.
 WARM_UP_S, TIMED_S = 2100, 600
 
 
-def make_fleet():
-    place = {"latitude": measured.OAHU.station.latitude, "longitude": measured.OAHU.station.longitude}
-    sensors = ([Sensor(id=f"s{site}-{n}") for n in range(SENSORS_EACH)] for site in range(SITES))
-    return Fleet([Site(id=f"site{n}", step=Duration(1), sensors=tuple(own), **place) for n, own in enumerate(sensors)])
-
-
 def main():
-    fleet, (time_ms, ghi) = make_fleet(), variable_day()
-    sensor = np.arange(len(fleet.sensor_ids))
-    # Each site gets another stretch of the hours around noon.
-    noon, shift = len(time_ms) // 2, np.random.default_rng(0).integers(-7200, 5000, SITES)[fleet.site_of]
-
-    def second(number):
-        values = ghi[noon + shift + number, sensor % ghi.shape[1]]
-        return Readings(fleet.sensor_ids, sensor, np.full(len(sensor), time_ms[noon + number]), values)
-
+    load = FleetLoad()
+    fleet, second, sensor = load.config.fleet, load.second, load.sensor
     Engine(fleet).process(second(0))
     tracemalloc.start()
     engine = Engine(fleet)
@@ -45,7 +27,7 @@ def main():
     state_mb = tracemalloc.get_traced_memory()[0] / 1e6
     tracemalloc.stop()
 
-    start_s, classes = int(time_ms[noon]) // 1000, {w: classes_for(None, w) for w in (1, 10, 60)}
+    start_s, classes = int(second(0).time_ms[0]) // 1000, {w: classes_for(None, w) for w in (1, 10, 60)}
     day_start_s = (start_s - 43200) // 300 * 300
     sites = [PlainSite(site.station, day_start_s, classes) for site in fleet.sites[:PLAIN_SITES]]
     names = fleet.sensor_ids[: PLAIN_SITES * SENSORS_EACH]

@@ -80,7 +80,7 @@ def running_service(config: Config, token: str | None, host: str | None, port: i
         senders = _start_senders(stack, config, store)
         mode = (_start_kafka if in_fleet_mode else _start_engine)(stack, config, store, tally, stop)
         stack.enter_context(Scheduler(config, store))
-        sources = [
+        sources: list[Source] = [
             mode.samples,
             functools.partial(tally_samples, tally, range(len(fleet.sites)), scoring=not in_fleet_mode),
             functools.partial(store_samples, store, fleet),

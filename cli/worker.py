@@ -48,7 +48,8 @@ def start_worker(config_path: Path, host: str | None, port: int | None) -> None:
             except FaustCrashedError as error:
                 log.warning("Faust stopped (%s), so the worker starts again", error)
                 # Only a new process image is sure to end Faust's threads, and with them our place in the group.
-                os.execv(sys.executable, [*sys.orig_argv, "--port", str(listener.getsockname()[1])])
+                same_port = [] if port else ["--port", str(listener.getsockname()[1])]
+                os.execv(sys.executable, [*sys.orig_argv, *same_port])
             except UserError as error:
                 watch.mistake = error
     if watch.mistake:

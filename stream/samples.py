@@ -20,8 +20,9 @@ from .metrics import WATTS, Sample
 from .status import SiteView
 from .tally import Tally
 
-# A sensor's gauges disappear after this long without a reading, or after three steps if that is longer.
+# A sensor's gauges disappear after this long without a reading, or this many steps if that is longer.
 _SILENT_AFTER_S = 120.0
+_SILENT_AFTER_STEPS = 3
 _UNATTRIBUTED = (Outcome.MALFORMED, Outcome.UNKNOWN_SENSOR)
 
 
@@ -48,7 +49,7 @@ def engine_samples(
     """Live figures, without the sensors that had gone silent by `now_s` on the watch's clock."""
     fleet = engine.fleet
     step_s = np.array([site.station.step_s for site in fleet.sites])[fleet.site_of]
-    heard = ~idle.idle(now_s, np.maximum(3 * step_s, _SILENT_AFTER_S))
+    heard = ~idle.idle(now_s, np.maximum(_SILENT_AFTER_STEPS * step_s, _SILENT_AFTER_S))
     for number in range(len(fleet.sites)):
         with lock:
             view = SiteView.of(engine, number)

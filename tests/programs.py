@@ -103,11 +103,12 @@ class Programs(list):
         self.append(Program(command, port, self.folder, env))
         return self[-1]
 
-    def tansu(self, *arguments):
+    def tansu(self, advertised_port=None):
         """Good for rebalancing. It keeps nothing on disk."""
-        url = f"tcp://127.0.0.1:{(port := free_port())}"
-        options = "--listener-url", url, "--advertised-listener-url", url, "--storage-engine", "memory://tansu/"
-        return self.start([find("tansu"), "broker", *options, *arguments], port).wait_until_listening()
+        port = free_port()
+        url, advertised = (f"tcp://127.0.0.1:{number}" for number in (port, advertised_port or port))
+        options = "--listener-url", url, "--advertised-listener-url", advertised, "--storage-engine", "memory://tansu/"
+        return self.start([find("tansu"), "broker", *options], port).wait_until_listening()
 
     def noida(self):
         """Good for restarts. A group in it can have one member only."""

@@ -70,7 +70,7 @@ class Reader:
     def poll(self, positions: Mapping[Place, int], wait_s: float) -> dict[Place, tuple[list[Message], int]]:
         """Some of the messages from those offsets on, and for each place that moved, where to go on from.
 
-        Offsets need not be consecutive, and one that has expired stands for the oldest that is left.
+        Offsets need not be consecutive, and one that the log does not have stands for the oldest that is left.
         """
         addresses = {self._address(place): place for place in positions}
         with self._connected() as consumer:
@@ -83,7 +83,7 @@ class Reader:
             self._positions, moved = dict(positions), {}
             for address, place in addresses.items():
                 position = consumer.position(address, timeout_ms=TIMEOUT_MS)
-                records = [_message(r) for r in batches.get(address, ()) if r.offset >= positions[place]]
+                records = [_message(record) for record in batches.get(address, ())]
                 if position is not None and (records or position != positions[place]):
                     moved[place], self._positions[place] = (records, position), position
         return moved

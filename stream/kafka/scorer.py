@@ -142,10 +142,14 @@ class Scorer:
                     log.warning("%s; going back to the last snapshots", error, exc_info=unexpected)
             await asyncio.sleep(pause_s)
 
+    def close(self) -> None:
+        self._vault.close()
+        self._reader.close()
+
     def samples(self, per_sensor: bool) -> Iterator[Sample]:
         held, sighting = list(self._held.values()), self._watch.sighting
         ends = sighting.ends if sighting else {}
-        lag = sum(max(ends.get(("readings", h.shard.partition), 0) - h.shard.position, 0) for h in held)
+        lag = sum(max(ends.get(h.shard.place, 0) - h.shard.position, 0) for h in held)
         yield "kafka_up", (), self._watch.trouble is None
         yield "kafka_partitions", (), len(self._owned or ())
         yield "kafka_lag_messages", ("readings",), lag
@@ -195,25 +199,31 @@ class Scorer:
         held = _Held(
             Shard(self._cluster, self._tally, partition, self._sites[partition], now_s), None, None, now_s, now_s, now_s
         )
-        shard, place = held.shard, ("readings", partition)
-        snapshot, shard.position = await asyncio.to_thread(self._vault.load, partition)
-        if snapshot is not None:
+        shard, place = held.shard, held.shard.place
+        if found := await asyncio.to_thread(self._vault.load, partition):
+            snapshot, manifest = found
             restore(shard.engine, snapshot)
+            shard.position, shard.logged_ms = manifest.position, manifest.logged_ms
             # The last owner may have published results for all of these, under the snapshot's calibrations.
             ends = await asyncio.to_thread(self._reader.ends, [place])
             await self._read_directly(shard, ends[place])
         if self._owned is None:
             return held
         await self._read_calibrations()
-        if not await self._calibrate(held) and snapshot is None:
+        if not await self._calibrate(held) and not found:
             await self._save(held)
         return held
 
     async def _score(self, held: _Held, messages: list[Message], sighting: Sighting) -> list[Outgoing]:
-        shard, place, now_s = held.shard, ("readings", held.shard.partition), time.monotonic()
+        shard, place, now_s = held.shard, held.shard.place, time.monotonic()
         outgoing = []
         if messages:
             held.fed_s = now_s
+        if rewritten := [m.offset for m in messages if m.offset < shard.position and m.timestamp_ms > shard.logged_ms]:
+            log.warning(
+                "Partition %d was cut short or made anew; going on from offset %d", shard.partition, rewritten[0]
+            )
+            shard.position = rewritten[0]
         if new := [message for message in messages if message.offset >= shard.position]:
             if all(message.offset == offset for offset, message in enumerate(new, shard.position)):
                 outgoing += shard.take(new, new[-1].offset + 1, clock.now_ms(), now_s)
@@ -233,7 +243,7 @@ class Scorer:
         return outgoing
 
     async def _read_directly(self, shard: Shard, end: int, batches: int | None = None) -> None:
-        log_entries = itertools.islice(self._reader.read(("readings", shard.partition), shard.position, end), batches)
+        log_entries = itertools.islice(self._reader.read(shard.place, shard.position, end), batches)
         while self._owned is not None and (batch := await asyncio.to_thread(next, log_entries, None)):
             await self._send(shard.take(*batch, clock.now_ms(), time.monotonic()))
 
@@ -262,7 +272,9 @@ class Scorer:
         """The state is copied at once, and written when the result is awaited."""
         shard = held.shard
         held.saved_s, shard.changed = time.monotonic(), False
-        return asyncio.to_thread(self._vault.save, shard.partition, take_snapshot(shard.engine), shard.position)
+        return asyncio.to_thread(
+            self._vault.save, shard.partition, take_snapshot(shard.engine), shard.position, shard.logged_ms
+        )
 
     def _save_one_in_background(self, holding: Sequence[_Held]) -> None:
         async def finish(saving: Awaitable[None]) -> None:

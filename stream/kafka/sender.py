@@ -4,7 +4,7 @@ import logging
 import re
 import time
 from contextlib import suppress
-from typing import Self
+from typing import Any, Self
 
 import msgspec
 import numpy as np
@@ -77,7 +77,7 @@ def _settings(url: str, configured: KafkaSettings | None) -> KafkaSettings:
         if parts := re.fullmatch(r"kafka://([^/]*)(?:/(.+)\.readings|/)?", url):
             base = msgspec.structs.asdict(configured) if configured else {}
             given = {"brokers": tuple(parts[1].split(",")) if parts[1] else None, "prefix": parts[2]}
-            fields = {"brokers": ("",)} | base | {key: value for key, value in given.items() if value}
+            fields: dict[str, Any] = {"brokers": ("",)} | base | {key: value for key, value in given.items() if value}
             return KafkaSettings(**fields)
     shown = quoted(re.sub(r"//.*@", "//", url))
     raise UserError(f"--to {shown} is not kafka://HOST:PORT or kafka://HOST:PORT/PREFIX.readings")

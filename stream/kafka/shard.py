@@ -16,7 +16,7 @@ from ..idle import IdleWatch
 from ..status import Live, SiteView
 from ..tally import Tally
 from .cluster import MAX_MESSAGE_BYTES, Cluster
-from .link import Message, Outgoing
+from .link import Message, Outgoing, Place
 from .wire import accepted_messages, output_messages, reading_messages, reject_message
 
 
@@ -26,16 +26,18 @@ class Shard:
     Attributes:
         sites: The fleet's numbers of its sites.
         position: The next offset that the engine needs.
+        logged_ms: The latest time at which a message before that was logged.
         changed: Whether there is anything new for a snapshot.
     """
 
     def __init__(self, cluster: Cluster, tally: Tally, partition: int, sites: Sequence[int], now_s: float) -> None:
         fleet = tally.fleet
         self.partition, self.sites = partition, sites
+        self.place: Place = ("readings", partition)
         self.engine = Engine(Fleet([fleet.sites[number] for number in sites]))
         self.lock = threading.Lock()
         self.idle = IdleWatch(len(self.engine.fleet.sensor_ids), now_s)
-        self.position = 0
+        self.position = self.logged_ms = 0
         self.changed = False
         self._cluster, self._tally, self._fleet = cluster, tally, fleet
         # Someone may add partitions to the readings topic alone. They hold no site, and share the others' outputs.
@@ -58,6 +60,7 @@ class Shard:
             processed = self.engine.process(local, now_ms, arrived_ms)
         kept = processed.readings[processed.to_store]
         self.position, self.changed = position, True
+        self.logged_ms = int(logged_ms.max(initial=self.logged_ms))
         self.idle.heard(kept.sensor, now_s)
         self._unreported |= dict.fromkeys(np.unique(fleet.site_of[kept.sensor]).tolist())
         self._tally.count_readings(ours.sensor, processed.outcome)
@@ -109,7 +112,7 @@ class Shard:
         self, messages: Sequence[Message], sizes: Ints, origin: Ints, outcome: Codes, limit: Floats
     ) -> Iterator[Outgoing]:
         good = np.bincount(origin[outcome < Outcome.MALFORMED], minlength=len(messages))
-        for number in np.flatnonzero(good < sizes):
+        for number in np.flatnonzero(good < sizes).tolist():
             rows = slice(*origin.searchsorted([number, number + 1]))
             receipt = decode_readings(messages[number].value or b"", self._fleet).receipt(outcome[rows], limit[rows])
             yield reject_message(messages[number], receipt, self.partition, self._outlet)

@@ -30,6 +30,7 @@ class Manifest(msgspec.Struct, frozen=True):
 
     Attributes:
         position: The first offset of the readings partition that the snapshot does not cover.
+        logged_ms: The latest time at which a message that it covers was logged.
         size: Bytes before compression.
         span: The offsets between which the chunks lie.
     """
@@ -37,6 +38,7 @@ class Manifest(msgspec.Struct, frozen=True):
     id: str
     partition: int
     position: int
+    logged_ms: int
     size: int
     digest: str
     chunks: int
@@ -59,24 +61,24 @@ class Vault:
         #: For each partition, what its next snapshot makes obsolete.
         self._obsolete: dict[int, list[Manifest]] = {}
 
-    def load(self, partition: int) -> tuple[Snapshot | None, int]:
-        """The best snapshot of a partition, and the offset to go on from."""
+    def load(self, partition: int) -> tuple[Snapshot, Manifest] | None:
+        """The best snapshot of a partition, if it has any."""
         with self._lock:
             known = self._obsolete[partition] = self._manifests_of(partition)
             # Of two at the same position the later may have newer calibrations, and the sort is stable.
             for manifest in sorted(known, key=lambda manifest: manifest.position)[::-1]:
                 if (snapshot := self._fetch(manifest)) is not None:
-                    return snapshot, manifest.position
+                    return snapshot, manifest
             if any(manifest.span for manifest in known):
                 log.warning("No snapshot of partition %d is whole, so it is scored again from its start", partition)
-            return None, 0
+            return None
 
-    def save(self, partition: int, snapshot: Snapshot, position: int) -> None:
+    def save(self, partition: int, snapshot: Snapshot, position: int, logged_ms: int) -> None:
         snapshot.write(file := io.BytesIO())
         packed = pa.compress(file.getbuffer(), "zstd", asbytes=True)
         chunks = [packed[start : start + MAX_MESSAGE_BYTES] for start in range(0, len(packed), MAX_MESSAGE_BYTES)]
         manifest = Manifest(
-            f"{partition}/{uuid.uuid4().hex}", partition, position, file.tell(), _digest(packed), len(chunks)
+            f"{partition}/{uuid.uuid4().hex}", partition, position, logged_ms, file.tell(), _digest(packed), len(chunks)
         )
         with self._lock:
             obsolete = self._obsolete.setdefault(partition, [])

@@ -71,8 +71,8 @@ async def run_worker(cluster: Cluster, scorer: Scorer, stop: threading.Event) ->
                 )
 
         @app.on_partitions_assigned.connect
-        async def take(_: faust.App, assigned: set[Any], **__: object) -> None:
-            scorer.assign([each.partition for each in assigned])
+        async def take(_: Any, /, *arguments: Any, **__: Any) -> None:
+            scorer.assign([each.partition for each in arguments[0]])
 
         @app.on_partitions_revoked.connect
         async def release(*_: object, **__: object) -> None:

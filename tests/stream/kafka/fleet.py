@@ -13,18 +13,15 @@ from tests.running import COMMAND, eventually, parse_metrics, write_config
 PARTITIONS = 4
 
 
-def kafka_toml(broker, extra=""):
-    prefix = f"test-{uuid.uuid4().hex[:8]}"
-    return (
-        f'[kafka]\nbrokers = ["{broker}"]\nprefix = "{prefix}"\npartitions = {PARTITIONS}\nreplication = 1\n'
-        f'snapshot_every = "3s"\nsession_timeout = "6s"\n{extra}'
-    )
+def kafka_toml(broker, extra="", defaults=False):
+    hurried = "" if defaults else f'partitions = {PARTITIONS}\nsnapshot_every = "3s"\nsession_timeout = "6s"\n'
+    return f'[kafka]\nbrokers = ["{broker}"]\nprefix = "test-{uuid.uuid4().hex[:8]}"\nreplication = 1\n{hurried}{extra}'
 
 
 class Fleet:
-    def __init__(self, programs, broker, *tables, extra=""):
+    def __init__(self, programs, broker, *tables, **kafka):
         self.programs, self.folder = programs, programs.folder
-        self.config = load_config(write_config(self.folder, kafka_toml(broker, extra), *tables) / "rampwatch.toml")
+        self.config = load_config(write_config(self.folder, kafka_toml(broker, **kafka), *tables) / "rampwatch.toml")
 
     @property
     def cluster(self):
@@ -38,11 +35,14 @@ class Fleet:
         eventually(lambda: service.http.get("/readyz").is_success)
         return service
 
+    def ends(self, topic):
+        with closing(Reader(self.cluster)) as reader:
+            return reader.ends([(topic, partition) for partition in range(self.cluster.partitions(topic))])
+
     def messages(self, topic):
         """Every value in a topic, as JSON."""
-        places = [(topic, partition) for partition in range(self.cluster.partitions(topic))]
         with closing(Reader(self.cluster)) as reader:
-            batches = [batch for place, end in reader.ends(places).items() for batch, _ in reader.read(place, 0, end)]
+            batches = [batch for place, end in self.ends(topic).items() for batch, _ in reader.read(place, 0, end)]
         return [json.loads(message.value) for batch in batches for message in batch]
 
 

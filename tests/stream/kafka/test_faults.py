@@ -120,7 +120,19 @@ def rolling_restart(fleet, feeder, rng):
             eventually(lambda: sharing(*workers))
 
 
-@pytest.mark.parametrize("fault", [kill_9, second_worker_joins, rolling_restart])
+def frozen_worker_wakes(fleet, feeder, rng):
+    workers = fleet.worker(), fleet.worker()
+    eventually(lambda: sharing(*workers))
+    with feeder:
+        feeder.let_pass(rng.randrange(20, 60))
+        workers[0].process.send_signal(signal.SIGSTOP)
+        eventually(lambda: sharing(workers[1]))
+        feeder.let_pass(rng.randrange(1, 40))
+        workers[0].process.send_signal(signal.SIGCONT)
+        eventually(lambda: sharing(*workers))
+
+
+@pytest.mark.parametrize("fault", [kill_9, second_worker_joins, rolling_restart, frozen_worker_wakes])
 def test_a_fault_of_the_workers_changes_nothing(fault, round_number, case, programs, services):
     fleet = Fleet(programs, programs.kafka(), *case[0])
     assert len({fleet.cluster.partition_of(site) for site in SITES}) == 4
@@ -137,7 +149,12 @@ def test_a_restart_of_the_broker_and_then_of_the_service_changes_nothing(round_n
     eventually(lambda: sharing(worker))
     with Feeder(service, case[1]) as feeder:
         feeder.let_pass(rng.randrange(20, 80))
+        # This broker saves its log when told to stop, and then acknowledges for a while what it will not keep.
+        for client in (worker, service):
+            client.process.send_signal(signal.SIGSTOP)
         broker.end()
+        for client in (worker, service):
+            client.process.send_signal(signal.SIGCONT)
         eventually(lambda: not worker.ready() and service.http.get("/readyz").status_code == 503)
         assert f"Kafka at 127.0.0.1:{broker.port} does not answer" in service.http.get("/readyz").json()["message"]
         broker.start()

@@ -1,0 +1,108 @@
+"""A worker's rate against a do-nothing Faust agent, the service's rate, and the time from kill -9 to takeover."""
+
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from rampwatch.data.messages import encode_readings
+from rampwatch.data.readings import Readings
+from rampwatch.data.store import Store
+from rampwatch.stream.kafka.link import Outgoing, Writer
+from rampwatch.stream.kafka.wire import reading_messages
+from tests.programs import Programs
+from tests.running import Services, eventually
+from tests.stream.kafka.fleet import Fleet
+
+from .common import FleetLoad, report
+
+SINGLE_S, BATCHED_S = 8, 200
+PARTITIONS = 12
+
+
+@contextmanager
+def fresh_fleet(load):
+    with tempfile.TemporaryDirectory() as folder, Programs(Path(folder)) as programs:
+        fleet = Fleet(programs, programs.kafka(), "[calibration]\nnightly = false", *load.tables, defaults=True)
+        fleet.cluster.create_topics()
+        yield fleet
+
+
+def singly(fleet, load):
+    sites = [(fleet.cluster.partition_of(site), site.encode()) for site in load.config.fleet.site_index]
+    for readings in map(load.second, range(SINGLE_S)):
+        for row, site in enumerate(load.config.fleet.site_of):
+            yield Outgoing("readings", *sites[site], encode_readings(readings[row : row + 1])[1:-1])
+
+
+def in_hundreds(fleet, load, seconds=BATCHED_S):
+    for start in range(0, seconds, 10):
+        readings = Readings.join([load.second(start + n) for n in range(10)])
+        yield from reading_messages(fleet.cluster, load.config.fleet, readings)
+
+
+def send(fleet, messages):
+    messages = list(messages)
+    with closing(Writer(fleet.cluster)) as writer:
+        for start in range(0, len(messages), 2000):
+            writer.send(messages[start : start + 2000])
+
+
+def drain(kind, fleet, total):
+    command = [sys.executable, "-m", "benchmarks.consuming", kind, fleet.folder / "rampwatch.toml", str(total)]
+    return float(subprocess.run(command, stdout=subprocess.PIPE, timeout=600, check=True).stdout)
+
+
+def takeover_s(load):
+    """Until the survivor is given the dead worker's partitions, and until it has restored and replayed them."""
+    with fresh_fleet(load) as fleet:
+        workers = fleet.worker(), fleet.worker()
+        eventually(lambda: all(worker.ready() and len(owned(worker)) == PARTITIONS // 2 for worker in workers))
+        # Half of the default minute between snapshots is the usual amount to replay.
+        send(fleet, in_hundreds(fleet, load, seconds=30))
+        time.sleep(10)
+        began = time.perf_counter()
+        workers[0].end(signal.SIGKILL)
+        eventually(lambda: len(owned(workers[1])) == PARTITIONS)
+        assigned_s = time.perf_counter() - began
+        eventually(workers[1].ready)
+        return assigned_s, time.perf_counter() - began
+
+
+def owned(worker):
+    return worker.log.rpartition("Given partitions: ")[2].partition("\n")[0].split(",")
+
+
+def main():
+    load, rates = FleetLoad(), {}
+    for kind in ("nothing", "worker"):
+        with fresh_fleet(load) as fleet:
+            send(fleet, singly(fleet, load))
+            rates[kind] = drain(kind, fleet, SINGLE_S * len(load.sensor))
+    print(f"One reading a message: worker {rates['worker']:,.0f}/s, do-nothing agent {rates['nothing']:,.0f}/s")
+    with fresh_fleet(load) as fleet:
+        send(fleet, in_hundreds(fleet, load))
+        batched = drain("worker", fleet, BATCHED_S * len(load.sensor))
+        print(f"The service records the worker's output at {recording_rate(fleet):,.0f} readings/s")
+    print("From kill -9: given the partitions after {:.1f} s, ready after {:.1f} s".format(*takeover_s(load)))
+    return [
+        report("Worker against do-nothing agent", 100 * rates["worker"] / rates["nothing"], at_least=80, unit="%"),
+        report("Worker, 100 readings a message", batched / 1000, at_least=50, unit=" thousand/s"),
+    ]
+
+
+def recording_rate(fleet):
+    with Services() as services:
+        service, began_s = services.start(fleet.folder), time.time()
+        places = fleet.ends("accepted") | fleet.ends("events")
+        with Store(fleet.config.data_dir) as store:
+            marks = {f"offset {fleet.cluster.topic(topic)} {number}": end for (topic, number), end in places.items()}
+            eventually(lambda: all(store.database.mark(name) >= end for name, end in marks.items()), within_s=600)
+            elapsed_s = time.time() - began_s
+        service.end()
+    return len(pd.read_parquet(fleet.config.data_dir / "history", columns=["ghi"])) / elapsed_s

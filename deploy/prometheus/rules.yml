@@ -1,0 +1,86 @@
+# The health of rampwatch itself. Ramp alerts do not pass through Prometheus: the service sends them.
+groups:
+  - name: rampwatch
+    rules:
+      - alert: RampwatchDown
+        expr: up{job=~"rampwatch.*"} == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} does not answer Prometheus."
+          advice: "Read its log and start it again; if it runs, check Prometheus's copy of the token."
+
+      - alert: RampwatchKafkaUnreachable
+        expr: rampwatch_kafka_up == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach Kafka."
+          advice: "Its /readyz gives the cause; check the brokers, then the TLS and SASL settings."
+
+      - alert: RampwatchStoreUnwritable
+        expr: rampwatch_store_writable == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot write to its data directory."
+          advice: "Free some disk space; it carries on by itself."
+
+      - alert: RampwatchLagging
+        expr: time() - rampwatch_kafka_caught_up_timestamp_seconds > 60
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} is over a minute behind Kafka, so alerts are late."
+          advice: "Start more workers, or put more readings in each message; for the service, check its disk."
+
+      - alert: RampwatchSlowIngest
+        expr: histogram_quantile(0.9, sum by (instance, le) (rate(rampwatch_ingest_duration_seconds_bucket[5m]))) > 2
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} takes over 2 s to acknowledge readings."
+          advice: "Check its CPU and disk, or the brokers'; one process that is too small needs Kafka and workers."
+
+      - alert: RampwatchCheckpointsFailing
+        expr: increase(rampwatch_checkpoint_failures_total[15m]) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot write snapshots or history."
+          advice: "Read its log; nothing is lost yet, but a restart takes ever longer."
+
+      - alert: RampwatchCalibrationStale
+        expr: max by (site) (time() - rampwatch_calibration_last_success_timestamp_seconds > 2 * 86400)
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.site }} has had no good nightly run for two days."
+          advice: "Run `rampwatch calibrate` and read why; if cron runs the job, check cron."
+
+      - alert: RampwatchCalibrationFailed
+        expr: max by (site) (rampwatch_calibration_failed) == 1
+        for: 2h
+        labels: { severity: warning }
+        annotations:
+          summary: "The last nightly fit for {{ $labels.site }} failed or was degenerate."
+          advice: "See `nightly` in /v1/sites for the reason; the last good calibration is still in force."
+
+      - alert: RampwatchRejectsRising
+        expr: |-
+          sum by (site) (rate(rampwatch_rejected_readings_total[10m]))
+            > 0.05 * (sum by (site) (rate(rampwatch_readings_total[10m]))
+              or 0 * sum by (site) (rate(rampwatch_rejected_readings_total[10m])))
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: 'Over 5% of the readings for {{ or $labels.site "unknown sensors" }} are refused.'
+          advice: "The health dashboard has the reasons; check the sender's ids, clock, zone and unit."
+
+      - alert: RampwatchAlertsUndelivered
+        expr: time() - rampwatch_outbox_oldest_timestamp_seconds > 120
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "Ramp alerts for {{ $labels.receiver }} have waited over two minutes."
+          advice: "Check that Alertmanager runs at that address; the alerts are kept, and go out when it answers."

@@ -1,0 +1,154 @@
+# promtool test rules rules_test.yml. Each case has a series that must alert, and most have one that must not.
+rule_files: [rules.yml]
+
+tests:
+  - interval: 1m
+    input_series:
+      - { series: 'up{job="rampwatch", instance="a"}', values: 1 0x9 }
+      - { series: 'up{job="rampwatch", instance="b"}', values: 1x10 }
+      - { series: 'up{job="other", instance="c"}', values: 0x10 }
+    alert_rule_test:
+      - { alertname: RampwatchDown, eval_time: 1m, exp_alerts: [] }
+      - alertname: RampwatchDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: rampwatch, instance: a }
+            exp_annotations:
+              summary: "a does not answer Prometheus."
+              advice: "Read its log and start it again; if it runs, check Prometheus's copy of the token."
+
+  - interval: 1m
+    input_series:
+      - { series: 'rampwatch_kafka_up{instance="a"}', values: 1 0x9 }
+      - { series: 'rampwatch_kafka_up{instance="b"}', values: 1x10 }
+    alert_rule_test:
+      - { alertname: RampwatchKafkaUnreachable, eval_time: 1m, exp_alerts: [] }
+      - alertname: RampwatchKafkaUnreachable
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations:
+              summary: "a cannot reach Kafka."
+              advice: "Its /readyz gives the cause; check the brokers, then the TLS and SASL settings."
+
+  - interval: 1m
+    input_series:
+      - { series: 'rampwatch_store_writable{instance="a"}', values: 1 0x9 }
+    alert_rule_test:
+      - { alertname: RampwatchStoreUnwritable, eval_time: 1m, exp_alerts: [] }
+      - alertname: RampwatchStoreUnwritable
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations:
+              summary: "a cannot write to its data directory."
+              advice: "Free some disk space; it carries on by itself."
+
+  - interval: 1m
+    input_series:
+      - { series: 'rampwatch_kafka_caught_up_timestamp_seconds{instance="a"}', values: 0x10 }
+      - { series: 'rampwatch_kafka_caught_up_timestamp_seconds{instance="b"}', values: 0+60x10 }
+    alert_rule_test:
+      - { alertname: RampwatchLagging, eval_time: 3m, exp_alerts: [] }
+      - alertname: RampwatchLagging
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations:
+              summary: "a is over a minute behind Kafka, so alerts are late."
+              advice: "Start more workers, or put more readings in each message; for the service, check its disk."
+
+  - interval: 1m
+    input_series:
+      - { series: 'rampwatch_ingest_duration_seconds_bucket{instance="a", le="1.0"}', values: 0+5x20 }
+      - { series: 'rampwatch_ingest_duration_seconds_bucket{instance="a", le="5.0"}', values: 0+10x20 }
+      - { series: 'rampwatch_ingest_duration_seconds_bucket{instance="a", le="+Inf"}', values: 0+10x20 }
+      - { series: 'rampwatch_ingest_duration_seconds_bucket{instance="b", le="1.0"}', values: 0+10x20 }
+      - { series: 'rampwatch_ingest_duration_seconds_bucket{instance="b", le="5.0"}', values: 0+10x20 }
+      - { series: 'rampwatch_ingest_duration_seconds_bucket{instance="b", le="+Inf"}', values: 0+10x20 }
+    alert_rule_test:
+      - { alertname: RampwatchSlowIngest, eval_time: 4m, exp_alerts: [] }
+      - alertname: RampwatchSlowIngest
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a }
+            exp_annotations:
+              summary: "a takes over 2 s to acknowledge readings."
+              advice: "Check its CPU and disk, or the brokers'; one process that is too small needs Kafka and workers."
+
+  - interval: 1m
+    input_series:
+      - { series: 'rampwatch_checkpoint_failures_total{instance="a"}', values: 0+1x20 }
+      - { series: 'rampwatch_checkpoint_failures_total{instance="b"}', values: 3x20 }
+    alert_rule_test:
+      - { alertname: RampwatchCheckpointsFailing, eval_time: 5m, exp_alerts: [] }
+      - alertname: RampwatchCheckpointsFailing
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a }
+            exp_annotations:
+              summary: "a cannot write snapshots or history."
+              advice: "Read its log; nothing is lost yet, but a restart takes ever longer."
+
+  - interval: 1m
+    input_series:
+      - { series: 'rampwatch_calibration_last_success_timestamp_seconds{site="a"}', values: -172700x30 }
+      - { series: 'rampwatch_calibration_last_success_timestamp_seconds{site="b"}', values: -90000x30 }
+    alert_rule_test:
+      - { alertname: RampwatchCalibrationStale, eval_time: 10m, exp_alerts: [] }
+      - alertname: RampwatchCalibrationStale
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, site: a }
+            exp_annotations:
+              summary: "a has had no good nightly run for two days."
+              advice: "Run `rampwatch calibrate` and read why; if cron runs the job, check cron."
+
+  - interval: 1m
+    input_series:
+      - { series: 'rampwatch_calibration_failed{site="a"}', values: 1x130 }
+      - { series: 'rampwatch_calibration_failed{site="b"}', values: 1x60 0x70 }
+    alert_rule_test:
+      - { alertname: RampwatchCalibrationFailed, eval_time: 100m, exp_alerts: [] }
+      - alertname: RampwatchCalibrationFailed
+        eval_time: 125m
+        exp_alerts:
+          - exp_labels: { severity: warning, site: a }
+            exp_annotations:
+              summary: "The last nightly fit for a failed or was degenerate."
+              advice: "See `nightly` in /v1/sites for the reason; the last good calibration is still in force."
+
+  - interval: 1m
+    input_series:
+      - { series: 'rampwatch_rejected_readings_total{site="a", reason="future"}', values: 0+10x30 }
+      - { series: 'rampwatch_readings_total{site="a"}', values: 0+100x30 }
+      - { series: 'rampwatch_rejected_readings_total{site="b", reason="future"}', values: 0+1x30 }
+      - { series: 'rampwatch_readings_total{site="b"}', values: 0+100x30 }
+      - { series: 'rampwatch_rejected_readings_total{reason="malformed"}', values: 0+1x30 }
+    alert_rule_test:
+      - { alertname: RampwatchRejectsRising, eval_time: 10m, exp_alerts: [] }
+      - alertname: RampwatchRejectsRising
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: { severity: warning, site: a }
+            exp_annotations:
+              summary: "Over 5% of the readings for a are refused."
+              advice: "The health dashboard has the reasons; check the sender's ids, clock, zone and unit."
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              summary: "Over 5% of the readings for unknown sensors are refused."
+              advice: "The health dashboard has the reasons; check the sender's ids, clock, zone and unit."
+
+  - interval: 1m
+    input_series:
+      - { series: 'rampwatch_outbox_oldest_timestamp_seconds{receiver="a"}', values: 0x10 }
+      - { series: 'rampwatch_outbox_oldest_timestamp_seconds{receiver="b"}', values: 0+60x10 }
+    alert_rule_test:
+      - { alertname: RampwatchAlertsUndelivered, eval_time: 2m, exp_alerts: [] }
+      - alertname: RampwatchAlertsUndelivered
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: critical, receiver: a }
+            exp_annotations:
+              summary: "Ramp alerts for a have waited over two minutes."
+              advice: "Check that Alertmanager runs at that address; the alerts are kept, and go out when it answers."

@@ -1,0 +1,124 @@
+"""The compose file's own commands and configuration, as processes. Only addresses and paths are changed.
+
+A Kafka-protocol broker stands in for Apache Kafka, and the dashboards' queries for Grafana.
+"""
+
+import json
+import re
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+import pytest
+
+from deploy.grafana import build
+from tests.programs import find, free_port
+from tests.receivers import Webhook
+from tests.running import COMMAND, eventually, rampwatch
+
+from .shipped import COMPOSE, DEPLOY, alertmanager_config, site_at_noon
+
+PORTS = {"service": 8750, "worker-1": 8751, "worker-2": 8751, "prometheus": 9090, "alertmanager": 9093}
+
+
+class Stack:
+    def __init__(self, programs, webhook):
+        self._programs, folder = programs, programs.folder
+        self._ports = {name: free_port() for name in PORTS}
+        self._changes = {f"{name}:{PORTS[name]}": f"127.0.0.1:{port}" for name, port in self._ports.items()} | {
+            "kafka:9092": programs.kafka(),
+            "/var/lib/rampwatch": str(folder / "data"),
+            "/run/rampwatch": str(folder),
+            "/etc/prometheus": str(folder),
+            "/etc/alertmanager": str(folder),
+            "=/prometheus": f"={folder}/tsdb",
+            "=/alertmanager": f"={folder}/notifications",
+        }
+        for path in (DEPLOY / "rampwatch.toml", *(DEPLOY / "prometheus").iterdir()):
+            (folder / path.name).write_text(self._local(path.read_text(encoding="utf-8")), encoding="utf-8")
+        (folder / "alertmanager.yml").write_text(alertmanager_config(webhook))
+        config = folder / "rampwatch.toml"
+        text = config.read_text().replace("[alertmanager]", '[alertmanager]\nmin_firing = "4s"')
+        text = text.replace("[kafka]", f'[kafka]\nprefix = "test-{time.time_ns()}"')
+        config.write_text(f"{text}\n{site_at_noon('replayed', quiet='5s')}")
+
+    def _local(self, text, name=None):
+        for old, new in self._changes.items():
+            text = text.replace(old, new)
+        return (
+            re.sub(rf"\b{PORTS[name]}\b", str(self._ports[name]), text.replace("0.0.0.0", "127.0.0.1"))
+            if name in PORTS
+            else text
+        )
+
+    def arguments(self, name):
+        return [self._local(word, name) for word in COMPOSE["services"][name]["command"]]
+
+    def start(self, name):
+        program = COMMAND if "build" in COMPOSE["services"][name] else [find(name)]
+        return self._programs.start([*program, *self.arguments(name)], self._ports.get(name, 0))
+
+    def is_healthy(self, name):
+        _, _, *arguments = COMPOSE["services"][name]["healthcheck"]["test"]
+        return not subprocess.run(
+            [sys.executable, *(self._local(a, name) for a in arguments)], capture_output=True
+        ).returncode
+
+
+def ask(prometheus, expression):
+    reply = prometheus.get("/api/v1/query", params={"query": expression})
+    assert reply.is_success, reply.text
+    return [each for each in reply.json()["data"]["result"] if each["value"][1] != "NaN"]
+
+
+def dashboard_queries(site):
+    values = {"$site": site, "$window": "10", "$__rate_interval": "20s"}
+    for text in build.files().values():
+        dashboard = json.loads(re.sub(r"\$\w+", lambda name: values.get(name[0], name[0]), text))
+        yield from (target["expr"] for panel in dashboard["panels"] for target in panel["targets"])
+        for variable in dashboard["templating"]["list"]:
+            series, label = re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]).groups()
+            yield f"count by ({label}) ({series}) unless count(vector(1))"
+
+
+@pytest.fixture
+def webhook():
+    with Webhook() as webhook:
+        yield webhook
+
+
+def test_the_whole_system_alerts_and_fills_every_dashboard(programs, webhook):
+    stack, folder = Stack(programs, webhook), programs.folder
+    alertmanager = stack.start("alertmanager")
+    rampwatch(*stack.arguments("token"), cwd=folder)
+    prometheus, _, _ = map(stack.start, ("prometheus", "worker-1", "worker-2"))
+    rampwatch(*stack.arguments("history"), cwd=folder)
+    service = stack.start("service")
+    for name in ("service", "worker-1", "worker-2"):
+        eventually(lambda name=name: stack.is_healthy(name))
+    stack.start("feeder")
+
+    now_s = int(time.time())
+    (folder / "ramp.csv").write_text(f"time,replayed\n{now_s - 1},900\n{now_s},260\n")
+    rampwatch("replay", "ramp.csv", "--to", service.url, "--token-file", "token", cwd=folder)
+    eventually(lambda: webhook.heard("replayed") == [("critical", "firing"), ("critical", "resolved")])
+    summaries = {alert["annotations"]["summary"] for alert in webhook.alerts}
+    assert "replayed: irradiance fell 640 W/m² in 1 s at replayed, severe" in summaries
+
+    sunniest = "topk(1, rampwatch_clear_sky_ghi_watts_per_square_meter{site!='replayed'} > 300)"
+    site = eventually(lambda: ask(prometheus, sunniest))[0]["metric"]["site"]
+    empty = set(dashboard_queries(site))
+    assert len(empty) > 40
+    with suppress(AssertionError):
+        eventually(lambda: empty.difference_update([each for each in empty if ask(prometheus, each)]) or not empty)
+    assert empty == set()
+
+    eventually(lambda: len(ask(prometheus, "rampwatch_calibration_provisional == 0")) == 6)
+    assert len(ask(prometheus, "up == 1")) == 3
+    (group,) = prometheus.get("/api/v1/rules").json()["data"]["groups"]
+    assert {rule["health"] for rule in group["rules"]} == {"ok"}
+    (active,) = prometheus.get("/api/v1/alertmanagers").json()["data"]["activeAlertmanagers"]
+    assert active["url"].startswith(alertmanager.url)
+    metrics = service.get("/metrics", headers={"Authorization": f"Bearer {(folder / 'token').read_text().strip()}"})
+    subprocess.run([find("promtool"), "check", "metrics"], input=metrics.content, check=True)

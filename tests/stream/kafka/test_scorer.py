@@ -1,0 +1,178 @@
+"""The scorer against a real broker, with the test in Faust's place: it can hold back or drop any message."""
+
+import asyncio
+import json
+from contextlib import asynccontextmanager, closing
+
+import numpy as np
+import pytest
+
+from rampwatch.data.store.snapshots import Snapshot
+from rampwatch.stream import idle, samples
+from rampwatch.stream.backend import UnavailableError
+from rampwatch.stream.engine import Engine
+from rampwatch.stream.kafka import scorer as scorer_module
+from rampwatch.stream.kafka.link import Outgoing, Reader, Writer
+from rampwatch.stream.kafka.scorer import CALIBRATIONS, Scorer
+from rampwatch.stream.kafka.vault import Vault
+from rampwatch.stream.kafka.watch import Watch
+from rampwatch.stream.kafka.wire import reading_messages
+from rampwatch.stream.tally import Tally
+from tests.making import EQUATOR_MINUTES, equator_toml, readings_of, simulated
+from tests.running import eventually
+from tests.stream.playing import final, finish
+
+from .fleet import Fleet
+
+READINGS = readings_of(simulated(EQUATOR_MINUTES, coverage=0.5).mul(1.3).round(1))
+
+
+@pytest.fixture
+def fleet(programs):
+    fleet = Fleet(programs, programs.kafka(), equator_toml(station=EQUATOR_MINUTES))
+    fleet.cluster.create_topics()
+    return fleet
+
+
+def log_readings(fleet):
+    """Put the day in the readings topic as 15 messages, and return those."""
+    cluster, place = fleet.cluster, ("readings", fleet.cluster.partition_of("plant"))
+    with closing(Writer(cluster)) as writer, closing(Reader(cluster)) as reader:
+        for rows in np.array_split(np.arange(len(READINGS)), 15):
+            writer.send(reading_messages(cluster, fleet.config.fleet, READINGS[rows]))
+        return [message for batch, _ in reader.read(place, 0, 15) for message in batch]
+
+
+@asynccontextmanager
+async def scoring(fleet, sent, fail_once=False):
+    async def send(messages):
+        nonlocal fail_once
+        if fail_once and any(message.topic == "events" for message in messages):
+            fail_once = False
+            raise UnavailableError("the brokers are away")
+        sent.extend(messages)
+
+    with Watch(fleet.cluster, [CALIBRATIONS], on_mistake=print) as watch:
+        scorer = Scorer(fleet.cluster, Tally(fleet.config.fleet), watch)
+        scorer.assign([fleet.cluster.partition_of("plant")])
+        running = asyncio.create_task(scorer.run(send))
+        try:
+            await until(lambda: scorer.trouble is None)
+            yield scorer
+        finally:
+            await scorer.release()
+            running.cancel()
+            scorer.close()
+
+
+async def until(look):
+    await asyncio.to_thread(eventually, look)
+
+
+def published(sent):
+    return {json.loads(message.value)["id"] for message in sent if message.topic in ("events", "alerts", "days")}
+
+
+@pytest.mark.parametrize(
+    ("delivered", "fail_once"),
+    [([0, 1, 5, 3, 3, 9, 14], False), ([0, 1, 2], False), (range(15), True)],
+    ids=["gaps and repeats", "the last ones dropped", "a failed send"],
+)
+def test_whatever_faust_or_a_send_loses_is_read_from_the_log(fleet, delivered, fail_once):
+    async def play():
+        sent, partition = [], fleet.cluster.partition_of("plant")
+        expected = set(final(finish(Engine(fleet.config.fleet), READINGS)))
+        async with scoring(fleet, sent, fail_once) as scorer:
+            messages = log_readings(fleet)
+            for number in delivered:
+                await scorer.receive(partition, messages[number])
+            await until(lambda: published(sent) >= expected)
+        assert published(sent) == expected
+
+    asyncio.run(play())
+
+
+def test_new_messages_at_offsets_that_were_already_scored_are_not_skipped(fleet, monkeypatch):
+    monkeypatch.setattr(scorer_module, "_STALLED_S", 9999)
+
+    async def play():
+        messages, sent, partition = log_readings(fleet), [], fleet.cluster.partition_of("plant")
+        expected = set(final(finish(Engine(fleet.config.fleet), READINGS)))
+        async with scoring(fleet, sent) as scorer:
+            for message in messages[:7]:
+                await scorer.receive(partition, message)
+            await until(lambda: sent)
+            for offset, message in enumerate(messages[7:]):
+                await scorer.receive(
+                    partition, message._replace(offset=offset, timestamp_ms=message.timestamp_ms + 999)
+                )
+            await until(lambda: published(sent) == expected)
+
+    asyncio.run(play())
+
+
+def test_a_worker_that_is_behind_closes_no_day_and_calls_no_sensor_silent(fleet, monkeypatch):
+    monkeypatch.setattr(scorer_module, "_STALLED_S", 9999)
+    monkeypatch.setattr(idle, "_MIN_PATIENCE_S", 0.01)
+    monkeypatch.setattr(samples, "_SILENT_AFTER_S", 0.01)
+    monkeypatch.setattr(samples, "_SILENT_AFTER_STEPS", 0)
+
+    async def play():
+        messages, sent, partition = log_readings(fleet), [], fleet.cluster.partition_of("plant")
+        async with scoring(fleet, sent) as scorer:
+
+            def figures():
+                return {name: value for name, _, value in scorer.samples(per_sensor=False)}
+
+            for message in messages[:7]:
+                await scorer.receive(partition, message)
+            await until(lambda: figures()["kafka_lag_messages"] == 8)
+            await asyncio.sleep(2.5)  # Long enough for two looks at the clock.
+            assert ("days" not in {message.topic for message in sent}, figures()["sensors_reporting"]) == (True, 2)
+
+            for message in messages[7:]:
+                await scorer.receive(partition, message)
+            await until(lambda: figures()["sensors_reporting"] == 0)
+        assert [json.loads(message.value)["coverage"] > 0.99 for message in sent if message.topic == "days"] == [
+            True
+        ] * 2
+
+    asyncio.run(play())
+
+
+def snapshot(seed, size=3_000_000):
+    return Snapshot(b"{}", {"noise": np.random.default_rng(seed).integers(0, 256, size, np.uint8)})
+
+
+def loaded(vault):
+    found = vault.load(1)
+    return found and (found[1].position, found[0].arrays["noise"].tobytes())
+
+
+def test_a_former_owners_late_snapshot_and_a_half_written_one_displace_nothing(fleet, monkeypatch):
+    former, owner, crashing, next_owner = (Vault(fleet.cluster) for _ in range(4))
+    assert loaded(former) is None
+    former.save(1, snapshot(0), 10, 0)
+    assert loaded(owner)[0] == 10
+    owner.save(1, snapshot(1), 30, 0)
+    former.save(1, snapshot(2), 20, 0)
+
+    def crash(manifest, chunks):
+        crashing._writer.send([Outgoing("snapshots", 1, manifest.chunk_keys[0], chunks[0])])
+        raise SystemExit
+
+    monkeypatch.setattr(crashing, "_send_chunks", crash)
+    with pytest.raises(SystemExit):
+        crashing.save(1, snapshot(3), 40, 0)
+    assert loaded(next_owner) == (30, snapshot(1).arrays["noise"].tobytes())
+
+    # One more snapshot leaves nothing else for compaction to keep.
+    next_owner.save(1, snapshot(4, size=10), 50, 0)
+    with closing(Reader(fleet.cluster)) as reader:
+        for place in (("manifests", 0), ("snapshots", 1)):
+            with closing(Writer(fleet.cluster)) as writer:
+                (end,) = writer.send([Outgoing(*place, b"end", None)])
+            kept = {message.key: message.value for batch, _ in reader.read(place, 0, end) for message in batch}
+            assert sum(value is not None for value in kept.values()) == 1
+    for vault in (former, owner, crashing, next_owner):
+        vault.close()
