@@ -79,11 +79,11 @@ def owned(worker):
 
 
 def main():
-    load, rates = FleetLoad(), {}
-    for kind in ("nothing", "worker"):
+    load, rates = FleetLoad(), {"nothing": 0.0, "worker": 0.0}
+    for kind in ("nothing", "worker", "worker", "nothing"):
         with fresh_fleet(load) as fleet:
             send(fleet, singly(fleet, load))
-            rates[kind] = drain(kind, fleet, SINGLE_S * len(load.sensor))
+            rates[kind] += drain(kind, fleet, SINGLE_S * len(load.sensor)) / 2
     print(f"One reading a message: worker {rates['worker']:,.0f}/s, do-nothing agent {rates['nothing']:,.0f}/s")
     with fresh_fleet(load) as fleet:
         send(fleet, in_hundreds(fleet, load))

@@ -37,6 +37,9 @@ from .watch import Sighting, Watch
 Send = Callable[[Sequence[Outgoing]], Awaitable[None]]
 CALIBRATIONS: Place = ("calibrations", 0)
 _ROUND_S = 0.1
+# A round has a fixed cost for each partition. With a backlog, throughput matters more than one round's delay.
+_ROUND_BEHIND_S = 0.5
+_BEHIND_MS = 3000
 _INBOX_BYTES = 4 * 2**20
 _STALLED_S = 3.0
 # After an outage, senders need a while to deliver what they held back.
@@ -126,8 +129,9 @@ class Scorer:
         self._send = send
         backoff = Backoff(longest_s=10)
         while True:
+            behind = bool(self._held) and clock.now_ms() - self._caught_up_ms > _BEHIND_MS
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._full.wait(), _ROUND_S)
+                await asyncio.wait_for(self._full.wait(), _ROUND_BEHIND_S if behind else _ROUND_S)
             pause_s = 0.0
             async with self._turn:
                 try:
