@@ -15,7 +15,7 @@ import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import msgspec
 
@@ -59,14 +59,16 @@ class _Held:
     Attributes:
         caught_up: The latest sighting whose messages have all been scored.
         awaited: The sighting that is being worked towards.
+        calibrations_seen: How far into the calibrations topic the shard is up to date.
     """
 
     shard: Shard
-    caught_up: Sighting | None
-    awaited: Sighting | None
-    taken_s: float
-    fed_s: float
-    saved_s: float
+    caught_up: Sighting | None = None
+    awaited: Sighting | None = None
+    calibrations_seen: int = 0
+    taken_s: float = field(default_factory=time.monotonic)
+    fed_s: float = field(default_factory=time.monotonic)
+    saved_s: float = field(default_factory=time.monotonic)
 
 
 class Scorer:
@@ -172,20 +174,20 @@ class Scorer:
         if owned is None or sighting is None or self._watch.trouble:
             return
         now_s, outgoing = time.monotonic(), []
-        if (
-            now_s - self._calibrated_s >= _CALIBRATE_EVERY_S
-            and sighting.ends[CALIBRATIONS] > self._calibrations_position
-        ):
-            await self._read_calibrations()
+        self._held = {partition: held for partition, held in self._held.items() if partition in owned}
+        if now_s - self._calibrated_s >= _CALIBRATE_EVERY_S:
+            if sighting.ends[CALIBRATIONS] > self._calibrations_position:
+                await self._read_calibrations()
             for held in list(self._held.values()):
-                await self._calibrate(held)
+                if await self._calibrate(held):
+                    self._calibrated_s = now_s
         for partition in sorted(owned - self._held.keys()):
             held = await self._take_over(partition)
             if self._owned is not owned:
                 return
             self._held[partition] = held
 
-        # Until its output is delivered a shard is ahead of the brokers. Snapshots wait for that by waiting their turn.
+        # From here until the send returns, shards are ahead of the brokers, so no snapshot may be taken.
         holding = list(self._held.values())
         for held in holding:
             outgoing += await self._score(held, inbox[held.shard.partition], sighting)
@@ -199,12 +201,9 @@ class Scorer:
         self._save_one_in_background(holding)
 
     async def _take_over(self, partition: int) -> _Held:
-        now_s = time.monotonic()
-        held = _Held(
-            Shard(self._cluster, self._tally, partition, self._sites[partition], now_s), None, None, now_s, now_s, now_s
-        )
+        held = _Held(Shard(self._cluster, self._tally, partition, self._sites[partition], time.monotonic()))
         shard, place = held.shard, held.shard.place
-        if found := await asyncio.to_thread(self._vault.load, partition):
+        if found := await asyncio.wrap_future(self._vault.load(partition)):
             snapshot, manifest = found
             restore(shard.engine, snapshot)
             shard.position, shard.logged_ms = manifest.position, manifest.logged_ms
@@ -262,10 +261,12 @@ class Scorer:
                 self._calibrations_position = position
 
         await asyncio.to_thread(read)
-        self._calibrated_s = time.monotonic()
 
     async def _calibrate(self, held: _Held) -> bool:
         """A snapshot follows each change at once, so that a replay never scores a reading differently."""
+        if held.calibrations_seen == self._calibrations_position:
+            return False
+        held.calibrations_seen = self._calibrations_position
         if new := held.shard.calibrate(self._calibrations):
             await self._save(held)
         for record in new:
@@ -273,12 +274,11 @@ class Scorer:
         return bool(new)
 
     def _save(self, held: _Held) -> Awaitable[None]:
-        """The state is copied at once, and written when the result is awaited."""
+        """The state is copied at once, and written in turn."""
         shard = held.shard
         held.saved_s, shard.changed = time.monotonic(), False
-        return asyncio.to_thread(
-            self._vault.save, shard.partition, take_snapshot(shard.engine), shard.position, shard.logged_ms
-        )
+        snapshot = take_snapshot(shard.engine)
+        return asyncio.wrap_future(self._vault.save(shard.partition, snapshot, shard.position, shard.logged_ms))
 
     def _save_one_in_background(self, holding: Sequence[_Held]) -> None:
         async def finish(saving: Awaitable[None]) -> None:

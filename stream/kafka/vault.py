@@ -8,9 +8,9 @@ either behind, or a true continuation whose output it had already delivered.
 import hashlib
 import io
 import logging
-import threading
 import uuid
 from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 
 import msgspec
@@ -50,50 +50,55 @@ class Manifest(msgspec.Struct, frozen=True):
 
 
 class Vault:
-    """Its methods block, and take turns."""
+    """One thread does its work in order, so that an older snapshot can never make a newer one obsolete."""
 
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
         self._reader, self._writer = Reader(cluster), Writer(cluster)
-        self._lock = threading.Lock()
+        self._thread = ThreadPoolExecutor(1, "vault")
         self._manifests: dict[bytes | None, Manifest] = {}
         self._manifests_position = 0
         #: For each partition, what its next snapshot makes obsolete.
         self._obsolete: dict[int, list[Manifest]] = {}
 
-    def load(self, partition: int) -> tuple[Snapshot, Manifest] | None:
+    def load(self, partition: int) -> Future[tuple[Snapshot, Manifest] | None]:
         """The best snapshot of a partition, if it has any."""
-        with self._lock:
-            known = self._obsolete[partition] = self._manifests_of(partition)
-            # Of two at the same position the later may have newer calibrations, and the sort is stable.
-            for manifest in sorted(known, key=lambda manifest: manifest.position)[::-1]:
-                if (snapshot := self._fetch(manifest)) is not None:
-                    return snapshot, manifest
-            if any(manifest.span for manifest in known):
-                log.warning("No snapshot of partition %d is whole, so it is scored again from its start", partition)
-            return None
+        return self._thread.submit(self._load, partition)
 
-    def save(self, partition: int, snapshot: Snapshot, position: int, logged_ms: int) -> None:
+    def save(self, partition: int, snapshot: Snapshot, position: int, logged_ms: int) -> Future[None]:
+        return self._thread.submit(self._save, partition, snapshot, position, logged_ms)
+
+    def close(self) -> None:
+        self._thread.shutdown()
+        self._reader.close()
+        self._writer.close()
+
+    def _load(self, partition: int) -> tuple[Snapshot, Manifest] | None:
+        known = self._obsolete[partition] = self._manifests_of(partition)
+        # Of two at the same position the later may have newer calibrations, and the sort is stable.
+        for manifest in sorted(known, key=lambda manifest: manifest.position)[::-1]:
+            if (snapshot := self._fetch(manifest)) is not None:
+                return snapshot, manifest
+        if any(manifest.span for manifest in known):
+            log.warning("No snapshot of partition %d is whole, so it is scored again from its start", partition)
+        return None
+
+    def _save(self, partition: int, snapshot: Snapshot, position: int, logged_ms: int) -> None:
         snapshot.write(file := io.BytesIO())
         packed = pa.compress(file.getbuffer(), "zstd", asbytes=True)
         chunks = [packed[start : start + MAX_MESSAGE_BYTES] for start in range(0, len(packed), MAX_MESSAGE_BYTES)]
         manifest = Manifest(
             f"{partition}/{uuid.uuid4().hex}", partition, position, logged_ms, file.tell(), _digest(packed), len(chunks)
         )
-        with self._lock:
-            obsolete = self._obsolete.setdefault(partition, [])
-            obsolete.append(manifest)
-            self._publish(manifest)
-            offsets = self._send_chunks(manifest, chunks)
-            self._publish(msgspec.structs.replace(manifest, span=(min(offsets), max(offsets) + 1)))
-            while len(obsolete) > 1:
-                self._send_chunks(obsolete[0], [None] * obsolete[0].chunks)
-                self._writer.send([Outgoing(*_MANIFESTS, obsolete[0].id.encode(), None)])
-                del obsolete[0]
-
-    def close(self) -> None:
-        self._reader.close()
-        self._writer.close()
+        obsolete = self._obsolete.setdefault(partition, [])
+        obsolete.append(manifest)
+        self._publish(manifest)
+        offsets = self._send_chunks(manifest, chunks)
+        self._publish(msgspec.structs.replace(manifest, span=(min(offsets), max(offsets) + 1)))
+        while len(obsolete) > 1:
+            self._send_chunks(obsolete[0], [None] * obsolete[0].chunks)
+            self._writer.send([Outgoing(*_MANIFESTS, obsolete[0].id.encode(), None)])
+            del obsolete[0]
 
     def _chunk_place(self, manifest: Manifest) -> Place:
         return "snapshots", manifest.partition % self._cluster.settings.partitions

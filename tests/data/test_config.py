@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec import Struct, structs
 
 from rampwatch.cli.init import write_config
 from rampwatch.data.config import load_config, read_token
@@ -38,6 +39,8 @@ SITE = '[[sites]]\nid = "x"\nlatitude = 1\nlongitude = 2\nstep = "1s"\nsensors =
         (SITE + "[sites.alerts]\nmin_ramp = -1", "sites[0].alerts.min_ramp"),
         (SITE + '[calibration]\nat = "25:00"', "calibration: at must be a time of day"),
         (SITE + '[calibration]\nmethod = "best"', "calibration.method must be stable or paper"),
+        (SITE + '[kafka]\nbrokers = ["host"]', "kafka: brokers must each be a host and port"),
+        (SITE + '[alertmanager]\nurls = ["http://me:secret@host"]', "alertmanager: urls must be like"),
         (SITE + '[server]\ntoken = "secret"', "server.token is not a setting; did you mean 'token_file'?"),
     ],
 )
@@ -81,8 +84,8 @@ def test_the_commented_settings_of_a_new_file_are_the_defaults(tmp_path):
 
 def test_the_configuration_page_names_every_key():
     page = (Path(__file__).parents[2] / "docs" / "configuration.md").read_text(encoding="utf-8")
-    settings = config_of(SITE).settings
-    tables = settings, settings.server, settings.alerts, settings.calibration, settings.metrics, settings.sites[0]
+    settings = config_of(SITE, '[kafka]\nbrokers = ["host:1"]').settings
+    tables = settings, settings.sites[0], *filter(lambda x: isinstance(x, Struct), structs.astuple(settings))
     assert [key for table in tables for key in table.__struct_fields__ if not re.search(rf"[`\[]{key}\b", page)] == []
 
 

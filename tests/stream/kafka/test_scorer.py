@@ -4,10 +4,13 @@ import asyncio
 import json
 from contextlib import asynccontextmanager, closing
 
+import msgspec
 import numpy as np
 import pytest
 
+from rampwatch.data.records import CalibrationRecord
 from rampwatch.data.store.snapshots import Snapshot
+from rampwatch.models import Series
 from rampwatch.stream import idle, samples
 from rampwatch.stream.backend import UnavailableError
 from rampwatch.stream.engine import Engine
@@ -22,7 +25,7 @@ from tests.making import EQUATOR_MINUTES, equator_toml, readings_of, simulated
 from tests.running import eventually
 from tests.stream.playing import final, finish
 
-from .fleet import Fleet
+from .fleet import PARTITIONS, Fleet
 
 READINGS = readings_of(simulated(EQUATOR_MINUTES, coverage=0.5).mul(1.3).round(1))
 
@@ -111,6 +114,22 @@ def test_new_messages_at_offsets_that_were_already_scored_are_not_skipped(fleet,
     asyncio.run(play())
 
 
+def test_a_calibration_that_a_takeover_reads_also_reaches_the_partitions_already_held(fleet):
+    history = simulated(EQUATOR_MINUTES, 12)["a"]
+    fit = Series(EQUATOR_MINUTES, history.index, history).calibrate()
+    record = msgspec.json.encode(CalibrationRecord.of("plant", 7, history.index[0].to_pydatetime(), fit))
+
+    async def play():
+        home = fleet.cluster.partition_of("plant")
+        async with scoring(fleet, []) as scorer:
+            with closing(Writer(fleet.cluster)) as writer:
+                writer.send([Outgoing("calibrations", 0, b"plant", record)])
+            scorer.assign([home, (home + 1) % PARTITIONS])
+            await until(lambda: ("calibration_version", ("plant",), 7) in scorer.samples(per_sensor=False))
+
+    asyncio.run(play())
+
+
 def test_a_worker_that_is_behind_closes_no_day_and_calls_no_sensor_silent(fleet, monkeypatch):
     monkeypatch.setattr(scorer_module, "_STALLED_S", 9999)
     monkeypatch.setattr(idle, "_MIN_PATIENCE_S", 0.01)
@@ -145,17 +164,17 @@ def snapshot(seed, size=3_000_000):
 
 
 def loaded(vault):
-    found = vault.load(1)
+    found = vault.load(1).result()
     return found and (found[1].position, found[0].arrays["noise"].tobytes())
 
 
 def test_a_former_owners_late_snapshot_and_a_half_written_one_displace_nothing(fleet, monkeypatch):
     former, owner, crashing, next_owner = (Vault(fleet.cluster) for _ in range(4))
     assert loaded(former) is None
-    former.save(1, snapshot(0), 10, 0)
+    former.save(1, snapshot(0), 10, 0).result()
     assert loaded(owner)[0] == 10
-    owner.save(1, snapshot(1), 30, 0)
-    former.save(1, snapshot(2), 20, 0)
+    owner.save(1, snapshot(1), 30, 0).result()
+    former.save(1, snapshot(2), 20, 0).result()
 
     def crash(manifest, chunks):
         crashing._writer.send([Outgoing("snapshots", 1, manifest.chunk_keys[0], chunks[0])])
@@ -163,11 +182,11 @@ def test_a_former_owners_late_snapshot_and_a_half_written_one_displace_nothing(f
 
     monkeypatch.setattr(crashing, "_send_chunks", crash)
     with pytest.raises(SystemExit):
-        crashing.save(1, snapshot(3), 40, 0)
+        crashing.save(1, snapshot(3), 40, 0).result()
     assert loaded(next_owner) == (30, snapshot(1).arrays["noise"].tobytes())
 
     # One more snapshot leaves nothing else for compaction to keep.
-    next_owner.save(1, snapshot(4, size=10), 50, 0)
+    next_owner.save(1, snapshot(4, size=10), 50, 0).result()
     with closing(Reader(fleet.cluster)) as reader:
         for place in (("manifests", 0), ("snapshots", 1)):
             with closing(Writer(fleet.cluster)) as writer:
