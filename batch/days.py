@@ -2,22 +2,37 @@
 
 import datetime as dt
 import logging
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..data.errors import StoreError
 from ..data.readings import Readings, groups
-from ..data.records import Day, darr_range_for
+from ..data.records import Day, content_id, darr_range_for
 from ..data.settings import Site
 from ..data.store import Store
 from ..models._arrays import Floats
 from ..models.daily import DayIndices
+from ..models.faults import KIND_OF, Fault, FaultKind, fault_on
 from ..models.series import Series, profile_of
 from ..models.station import Station, day_to_date
 from ..models.sun import locate_sun
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _SensorDay:
+    name: str
+    series: Series
+    day: DayIndices
+    fault: FaultKind | None
+
+    @property
+    def usable(self) -> bool:
+        return self.day.complete and self.fault is None
 
 
 def last_finished_date(station: Station, now_ms: int) -> dt.date:
@@ -33,14 +48,16 @@ def refresh_days(
     dates, sources = store.history.dates(site.id), store.profiles.sources(site.id)
     for date in sources.keys() - set(dates):
         store.profiles.forget(site.id, date)
+    faults = _alerted_faults(store, site)
     stale = [
         date
         for date in dates
-        if date <= through and sources.get(date) != _source(site, store.history.fingerprint(site.id, date))
+        if date <= through
+        and sources.get(date) != _source(site, store.history.fingerprint(site.id, date), _faulty(site, faults, date))
     ]
     for done, date in enumerate(stale, 1):
         try:
-            _recompute(store, site, date)
+            _recompute(store, site, date, _faulty(site, faults, date))
         except StoreError as error:
             store.profiles.forget(site.id, date)
             log.warning("%s: leaving out %s: %s", site.id, date, error)
@@ -49,34 +66,52 @@ def refresh_days(
 
 def stored_ramps(store: Store, site: Site, date: dt.date, window_s: float) -> Floats:
     """The ramps that a day's profile counts."""
-    return _complete_ramps(_sensor_days(site.station, store.history.read(site.id, date), date), window_s)
+    faulty = _faulty(site, _alerted_faults(store, site), date)
+    return _usable_ramps(_sensor_days(site, store.history.read(site.id, date), date, faulty), window_s)
 
 
-def _source(site: Site, fingerprint: str) -> str:
+def _alerted_faults(store: Store, site: Site) -> dict[str, list[Fault]]:
+    """By sensor. History lacks the refused readings that can show these. A silence counts through coverage."""
+    faults = defaultdict(list)
+    for fault in (fault for alert in store.results.health_alerts(site.id) for fault in alert.faults):
+        if (kind := KIND_OF[fault.cause]) != "silent" and kind in site.health.checks:
+            faults[fault.sensor].append(Fault(kind, fault.start, fault.end))
+    return faults
+
+
+def _faulty(site: Site, faults: Mapping[str, list[Fault]], date: dt.date) -> dict[str, FaultKind]:
+    return {name: kind for name in sorted(faults) if (kind := fault_on(date, site.station, faults[name]))}
+
+
+def _source(site: Site, fingerprint: str, faulty: Mapping[str, FaultKind]) -> str:
     """Everything that a day's results depend on."""
     place = site.latitude, site.longitude, site.altitude, site.station.step_s, site.label, site.windows_s
-    return f"{place} {fingerprint}"
+    return f"{place} {fingerprint} {content_id(sorted(site.health.checks), faulty)}"
 
 
-def _recompute(store: Store, site: Site, date: dt.date) -> None:
+def _recompute(store: Store, site: Site, date: dt.date, faulty: Mapping[str, FaultKind]) -> None:
     readings, fingerprint, _ = store.history.merge(site.id, date)
-    sensors = _sensor_days(site.station, readings, date)
-    complete = [day for _, _, day in sensors if day.complete]
-    ramps = {window_s: _complete_ramps(sensors, window_s) for window_s in site.windows_s}
-    profile = profile_of(complete, ramps) if complete else None
+    sensors = _sensor_days(site, readings, date, faulty)
+    usable = [sensor.day for sensor in sensors if sensor.usable]
+    ramps = {window_s: _usable_ramps(sensors, window_s) for window_s in site.windows_s}
+    profile = profile_of(usable, ramps) if usable else None
     darr_range = darr_range_for(store.calibrations.in_force(site.id), site.station.step_s)
     with store.database.transaction():
-        store.results.save_recomputed_days([Day.of(site.id, name, day, darr_range) for name, _, day in sensors])
-        store.profiles.save(site.id, date, _source(site, fingerprint), profile)
+        store.results.save_recomputed_days([Day.of(site.id, s.name, s.day, darr_range, s.fault) for s in sensors])
+        store.profiles.save(site.id, date, _source(site, fingerprint, faulty), profile)
 
 
-def _sensor_days(station: Station, readings: Readings, date: dt.date) -> list[tuple[str, Series, DayIndices]]:
+def _sensor_days(site: Site, readings: Readings, date: dt.date, faulty: Mapping[str, FaultKind]) -> list[_SensorDay]:
     found = []
     for sensor, rows in groups(readings.sensor):
-        series = Series(station, readings.time_ms[rows].astype("datetime64[ms]"), readings.ghi[rows])
-        found += [(readings.names[sensor], series, day) for day in series.days() if day.date == date]
+        name = readings.names[sensor]
+        series = Series(site.station, readings.time_ms[rows].astype("datetime64[ms]"), readings.ghi[rows])
+        # Imported readings have raised no alert, so each day is checked here as well.
+        own = (fault.kind for fault in series.faults() if fault.kind in site.health.checks)
+        fault = faulty.get(name) or next(own, None)
+        found += [_SensorDay(name, series, day, fault) for day in series.days() if day.date == date]
     return found
 
 
-def _complete_ramps(sensors: list[tuple[str, Series, DayIndices]], window_s: float) -> Floats:
-    return np.concatenate([np.empty(0), *(series.ramps(window_s) for _, series, day in sensors if day.complete)])
+def _usable_ramps(sensors: list[_SensorDay], window_s: float) -> Floats:
+    return np.concatenate([np.empty(0), *(sensor.series.ramps(window_s) for sensor in sensors if sensor.usable)])

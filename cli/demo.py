@@ -12,10 +12,10 @@ from ..batch.importing import import_readings
 from ..batch.nightly import Request, run_nightly
 from ..data import clock
 from ..data.config import Config, load_config
-from ..stream.alerts import describe_ramp
 from ..stream.client import Client
 from ..stream.engine import Output
 from ..stream.replay import replay
+from ..stream.wording import describe_ramp
 from .demo_sky import PAST_DAYS, DemoSky
 from .listening import PortInUseError
 from .output import note, progress

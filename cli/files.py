@@ -1,9 +1,16 @@
 """`rampwatch import` and `rampwatch replay`."""
 
+import logging
 import math
-from collections.abc import Collection, Mapping
+import os
+import signal
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+import filelock
+import numpy as np
 
 from ..batch.days import last_finished_date, refresh_days
 from ..batch.importing import import_readings
@@ -11,16 +18,22 @@ from ..data import clock
 from ..data.config import load_config, read_token
 from ..data.errors import UserError
 from ..data.files.table import ReadOptions, read_table, typical_step_s
+from ..data.logs import log_to_stderr
 from ..data.readings import Readings
+from ..data.records import content_id
 from ..data.store import Store
+from ..data.store.files import make_folder
 from ..stream.client import Client
-from ..stream.replay import replay
+from ..stream.follow import Follower
+from ..stream.replay import Totals, replay
 from .output import counted, note, print_json, progress
 
 if TYPE_CHECKING:
     from ..stream.kafka.sender import KafkaSender
 
-__all__ = ["ReadOptions", "import_file", "replay_file"]
+__all__ = ["Destination", "ReadOptions", "follow_file", "import_file", "replay_file"]
+
+log = logging.getLogger(__name__)
 
 _ADVICE = {
     "too_high": "above the physical limit; if many are, check the zone, the unit and the site's position",
@@ -32,7 +45,7 @@ _ADVICE = {
 def import_file(path: Path, config_path: Path, site_id: str | None, options: ReadOptions, as_json: bool) -> None:
     config, now_ms = load_config(config_path), clock.now_ms()
     site = config.site(site_id)
-    readings = _read(path, site.sensor_ids, options)
+    readings = _read(path, site.scales, options)
     if (step_s := typical_step_s(readings)) is not None and not math.isclose(step_s, site.step, rel_tol=0.25):
         effect = "only the first in each step counts" if step_s < site.step else "its days will be incomplete"
         note(f"The file has a reading every {step_s:g} s but the site's step is {site.step:g} s, so {effect}")
@@ -55,19 +68,74 @@ def import_file(path: Path, config_path: Path, site_id: str | None, options: Rea
     note("Run `rampwatch calibrate` to fit on this history now, or leave it to the nightly job.")
 
 
-def replay_file(
-    path: Path,
-    url: str,
-    speed: float,
-    config_path: Path | None,
-    token_file: Path | None,
-    options: ReadOptions,
-    as_json: bool,
-) -> None:
+@dataclass(frozen=True)
+class Destination:
+    url: str
+    config_path: Path | None
+    token_file: Path | None
+
+    def open(self, retry_for_s: float) -> "Client | KafkaSender":
+        if not self.url.startswith("kafka:"):
+            return Client(self.url, read_token(self.token_file), retry_for_s)
+        from ..stream.kafka.sender import KafkaSender
+
+        if self.config_path is None:
+            note("With no configuration, the workers must sort the readings by site; pass --config to spare them that")
+        sender = KafkaSender(self.url, load_config(self.config_path) if self.config_path else None, retry_for_s)
+        note("The workers judge readings sent to Kafka, and report what they refuse on the rejects topic")
+        return sender
+
+
+def follow_file(path: Path, to: Destination, state_path: Path | None, options: ReadOptions) -> None:
+    log_to_stderr(logging.INFO, stamped=True)
+    state_path = state_path or _default_state(path, to.url)
+    if not path.parent.is_dir():
+        raise UserError(f"there is no folder {path.parent}")
+    make_folder(state_path.parent)
+    totals, explained = Totals(), set[str]()
+
+    def send(readings: Readings) -> None:
+        replay(client.send, _as_sensors_send(readings, scales), speed=0, totals=totals)
+        for reason in totals.examples.keys() - explained:
+            explained.add(reason)
+            log.warning("Readings are rejected as %s, for example: %s", reason, totals.examples[reason])
+
+    # Nothing is marked as sent before it is acknowledged, so it is safe to stop anywhere.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        lock = filelock.FileLock(state_path.with_name(f".{state_path.name}.lock"))
+        with lock.acquire(blocking=False), to.open(retry_for_s=math.inf) as client:
+            scales = client.sensors(patient=True)
+            log.info(
+                "Following %s%s; the place in it is kept in %s",
+                path,
+                "" if path.exists() else " as it comes",
+                state_path,
+            )
+            Follower(path, state_path, scales, options).run(send)
+    except filelock.Timeout:
+        raise UserError(f"another process is following {path} with {state_path}; stop it") from None
+    except KeyboardInterrupt:
+        log.info("Stopped, with %s accepted and %d rejected", counted(totals.accepted, "reading"), totals.rejected)
+
+
+def _default_state(path: Path, url: str) -> Path:
+    folder = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
+    return folder / "rampwatch" / f"follow-{content_id(os.fsencode(path.absolute()), url)}.json"
+
+
+def _as_sensors_send(readings: Readings, scales: Mapping[str, float] | None) -> Readings:
+    """The service scales what it gets, and the reader has given W/m² already."""
+    scale = np.array([(scales or {}).get(name, 1.0) for name in readings.names])
+    return readings if (scale == 1).all() else replace(readings, ghi=readings.ghi / scale[readings.sensor])
+
+
+def replay_file(path: Path, to: Destination, speed: float, options: ReadOptions, as_json: bool) -> None:
     if math.isnan(speed):
         raise UserError("--speed must be a number, such as 1 for real time")
-    with _sender(url, config_path, token_file) as client:
-        readings = _read(path, client.sensors(), options)
+    with to.open(retry_for_s=120) as client:
+        scales = client.sensors()
+        readings = _as_sensors_send(_read(path, scales, options), scales)
         with progress("Sending") as advance:
             totals = replay(client.send, readings, speed, lambda sent: advance(sent / len(readings)))
     _note_rejections(totals.reasons, {reason: f"for example, {text}" for reason, text in totals.examples.items()})
@@ -84,21 +152,9 @@ def replay_file(
         raise UserError(f"every reading in {path} was rejected")
 
 
-def _sender(url: str, config_path: Path | None, token_file: Path | None) -> "Client | KafkaSender":
-    if not url.startswith("kafka:"):
-        return Client(url, read_token(token_file))
-    from ..stream.kafka.sender import KafkaSender
-
-    if config_path is None:
-        note("With no configuration, the workers must sort the readings by site; pass --config to spare them that")
-    sender = KafkaSender(url, load_config(config_path) if config_path else None)
-    note("The workers judge readings sent to Kafka, and report what they refuse on the rejects topic")
-    return sender
-
-
-def _read(path: Path, sensors: Collection[str] | None, options: ReadOptions) -> Readings:
+def _read(path: Path, sensors: Mapping[str, float] | None, options: ReadOptions) -> Readings:
     with progress(f"Reading {path.name}") as advance:
-        table = read_table(path, None if sensors is None else dict.fromkeys(sensors), options, advance)
+        table = read_table(path, sensors, options, advance)
     for text in table.notes:
         note(text)
     return table.readings

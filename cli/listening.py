@@ -32,7 +32,16 @@ def allowed_host(config: Config, host: str | None, token: str | None) -> str:
 
 
 def url_of(host: str, listener: socket.socket) -> str:
-    return f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+    return _url(host, listener.getsockname()[1])
+
+
+def page_url(host: str, port: int) -> str:
+    """Where another machine would find a service that listens there."""
+    return _url(socket.gethostname() if host in ("0.0.0.0", "::") else host, port)
+
+
+def _url(host: str, port: int) -> str:
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}"
 
 
 def bound_socket(host: str, port: int) -> socket.socket:

@@ -102,6 +102,17 @@ def worker(config: ConfigPath = _CONFIG, host: Host = None, port: Port = None) -
     start_worker(config, host, port)
 
 
+@app.command("test-notification")
+def send_test_notification(
+    config: ConfigPath = _CONFIG,
+    receivers: Annotated[list[str] | None, Option("--receiver", help="Only this one; may be repeated.")] = None,
+) -> None:
+    """Send a test message to each receiver, and say how it went."""
+    from .notify import send_test
+
+    send_test(config, receivers or [])
+
+
 @app.command()
 def token(file: Annotated[Path, Argument(metavar="FILE", help="For `token_file`.")]) -> None:
     """Write a random token to a private file, unless that exists."""
@@ -144,6 +155,8 @@ def replay(
     file: File,
     to: Annotated[str, Option(metavar="URL", help="A service, http://HOST:PORT, or brokers, kafka://HOST:PORT.")],
     speed: Annotated[float, Option(min=0, help="1 is real time, 60 a minute a second, and 0 at once.")] = 0,
+    follow: Annotated[bool, Option("--follow", help="Go on sending what a logger appends, until stopped.")] = False,
+    state: Annotated[Path | None, Option(help="With --follow, the file that keeps the place.")] = None,
     config: ConfigPath = _CONFIG,
     token_file: Annotated[Path | None, Option(help="Holds the token, if RAMPWATCH_TOKEN does not.")] = None,
     tz: Zone = None,
@@ -153,11 +166,19 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Send a file to a running service as live readings."""
-    from .files import ReadOptions, replay_file
+    from .files import Destination, ReadOptions, follow_file, replay_file
 
     # Only Kafka needs a configuration, and it can do without the default one.
-    config_path = config if config != _CONFIG or config.exists() else None
-    replay_file(file, to, speed, config_path, token_file, ReadOptions(tz, columns or (), unit, sensor), as_json)
+    destination = Destination(to, config if config != _CONFIG or config.exists() else None, token_file)
+    options = ReadOptions(tz, columns or (), unit, sensor)
+    if follow and (speed or as_json):
+        raise UserError("--follow sends lines as they come and prints no result, so leave out --speed and --json")
+    if state and not follow:
+        raise UserError("--state goes with --follow")
+    if follow:
+        follow_file(file, destination, state, options)
+    else:
+        replay_file(file, destination, speed, options, as_json)
 
 
 @app.command()

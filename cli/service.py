@@ -12,23 +12,23 @@ import filelock
 
 from ..batch.schedule import Scheduler
 from ..data import clock
-from ..data.config import Config, load_config, read_token
+from ..data.config import Config, load_config
 from ..data.errors import UserError
 from ..data.logs import log_to_stderr
 from ..data.store import Store
-from ..stream.alertmanager import AlertmanagerSender
 from ..stream.backend import Backend, UnavailableError
 from ..stream.engine import Output, compile_loops
 from ..stream.metrics import Source
 from ..stream.monitor import Monitor
+from ..stream.mqtt.feed import MqttFeed
+from ..stream.notify.courier import Courier
+from ..stream.notify.setup import make_couriers
 from ..stream.pipeline import Pipeline
 from ..stream.samples import store_samples, tally_samples
 from ..stream.tally import Tally
 from ..stream.web.app import create_app
-from .listening import allowed_host, bound_socket, serving, stopping_on_signals, url_of
+from .listening import allowed_host, bound_socket, page_url, serving, stopping_on_signals, url_of
 from .output import counted
-
-ALERTMANAGER_TOKEN_VARIABLE = "RAMPWATCH_ALERTMANAGER_TOKEN"
 
 log = logging.getLogger(__name__)
 
@@ -77,26 +77,40 @@ def running_service(config: Config, token: str | None, host: str | None, port: i
             raise UserError(f"another service is using {config.data_dir}; stop it, or set another data_dir") from None
         listener = stack.enter_context(bound_socket(host, config.settings.server.port if port is None else port))
         stack.enter_context(stopping_on_signals(stop))
-        senders = _start_senders(stack, config, store)
+        feed = MqttFeed(config, config.settings.mqtt, tally) if config.settings.mqtt else None
+        couriers = _start_couriers(stack, store, make_couriers(config, page_url(host, listener.getsockname()[1])))
         mode = (_start_kafka if in_fleet_mode else _start_engine)(stack, config, store, tally, stop)
+        mode.listeners.extend(courier.hear for courier in couriers)
+        if feed:
+            stack.callback(feed.start(mode.backend, on_failure=stop.set).close)
         stack.enter_context(Scheduler(config, store))
         sources: list[Source] = [
             mode.samples,
             functools.partial(tally_samples, tally, range(len(fleet.sites)), scoring=not in_fleet_mode),
             functools.partial(store_samples, store, fleet),
-            *(sender.samples for sender in senders),
+            *(courier.samples for courier in couriers),
+            *([feed.samples] if feed else []),
         ]
-        stack.enter_context(serving(create_app(mode.backend, store, tally, token, sources), listener, stop))
+
+        def troubles() -> list[str]:
+            found = [mode.backend.trouble, feed and feed.trouble, *(courier.trouble for courier in couriers)]
+            return [trouble for trouble in found if trouble]
+
+        stack.enter_context(serving(create_app(mode.backend, store, tally, token, sources, troubles), listener, stop))
         yield Service(url_of(host, listener), store, mode.listeners, stop)
     mode.check()
+    if feed and feed.failed:
+        raise SystemExit(1)
 
 
-def _start_senders(stack: ExitStack, config: Config, store: Store) -> list[AlertmanagerSender]:
-    settings = config.settings.alertmanager
-    token = read_token(config.optional_path(settings.token_file), ALERTMANAGER_TOKEN_VARIABLE)
-    urls = list(dict.fromkeys(settings.urls))
-    store.outbox.address_to(urls, clock.now_ms())
-    return [stack.enter_context(AlertmanagerSender(url, settings, token, store.outbox, config.fleet)) for url in urls]
+def _start_couriers(stack: ExitStack, store: Store, couriers: list[Courier]) -> list[Courier]:
+    store.outbox.address_to({courier.name: courier.wants for courier in couriers}, clock.now_ms())
+    # All are told to stop before any is waited for.
+    for courier in couriers:
+        stack.callback(courier.start(store.outbox).join)
+    for courier in couriers:
+        stack.callback(courier.stop)
+    return couriers
 
 
 def _start_engine(stack: ExitStack, config: Config, store: Store, tally: Tally, stop: threading.Event) -> _Mode:

@@ -2,17 +2,19 @@
 
 import os
 import re
+import ssl
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import msgspec
 
+from ..models.faults import FaultKind
 from . import settings as tables
 from .errors import ConfigError, quoted, suggestion
 from .fleet import Fleet
-from .settings import Duration, Settings, Site
+from .settings import AlertKind, Duration, Settings, Site
 from .text import decode_text
 
 TOKEN_VARIABLE = "RAMPWATCH_TOKEN"
@@ -21,6 +23,10 @@ _TABLES: dict[str, type[msgspec.Struct]] = {
     "": Settings,
     "server": tables.ServerSettings,
     "alerts": tables.AlertSettings,
+    "health": tables.HealthSettings,
+    "receivers": tables.Receiver,
+    "smtp": tables.SmtpSettings,
+    "mqtt": tables.MqttSettings,
     "calibration": tables.CalibrationSettings,
     "metrics": tables.MetricsSettings,
     "alertmanager": tables.AlertmanagerSettings,
@@ -31,6 +37,11 @@ _TABLES: dict[str, type[msgspec.Struct]] = {
 _CHOICES = {
     "label": "instant, start or end",
     "method": "stable or paper",
+    "type": "webhook, slack or email",
+    "security": "starttls, tls or none",
+    "min_severity": "warning or critical",
+    "checks": f"one of {', '.join(get_args(FaultKind))}",
+    "kinds": f"one of {', '.join(get_args(AlertKind))}",
     "sasl": "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512",
 }
 _TYPE_WORDS = {
@@ -81,6 +92,19 @@ class Config:
     def optional_path(self, path: str | None) -> Path | None:
         return self.resolve(path) if path else None
 
+    def tls_context(self, table: str, settings: Any, key_password: str | None = None) -> ssl.SSLContext:
+        """From a table's `ca_file`, and its `cert_file` and `key_file` if it has those."""
+        key = "ca_file"
+        try:
+            context = ssl.create_default_context(cafile=self.optional_path(settings.ca_file))
+            if getattr(settings, "cert_file", None):
+                key = "cert_file or key_file"
+                files = self.resolve(settings.cert_file), self.optional_path(settings.key_file)
+                context.load_cert_chain(*files, password=key_password or "")
+        except OSError as error:
+            raise ConfigError(f"{self.path}: {table}.{key} cannot be loaded: {error.strerror or error}") from None
+        return context
+
 
 def load_config(path: Path) -> Config:
     try:
@@ -103,26 +127,32 @@ def parse_config(text: str, path: Path) -> Config:
     except msgspec.ValidationError as error:
         raise ConfigError(f"{path}: {_in_plain_words(str(error))}") from None
     _check_unique(settings, path)
+    _check_receivers(settings, path)
+    _check_topics(settings, path)
     return Config(path, text, settings, Fleet(settings.sites))
 
 
-def read_secret(variable: str, file: Path | None) -> str | None:
+def read_secret(variable: str | None, file: Path | None) -> str | None:
     """A secret from that environment variable, or else from `file`."""
-    if secret := os.environ.get(variable, "").strip():
+    if secret := _from_environment(variable):
         return secret
     try:
         return None if file is None else decode_text(file.read_bytes()).strip()
     except (OSError, ValueError) as error:
         reason = error.strerror if isinstance(error, OSError) else "it is not text"
-        raise ConfigError(f"cannot read {file}: {reason}; mend that, or set {variable}") from None
+        raise ConfigError(f"cannot read {file}: {reason}; mend that{f', or set {variable}' * bool(variable)}") from None
 
 
-def read_token(file: Path | None, variable: str = TOKEN_VARIABLE) -> str | None:
+def read_token(file: Path | None, variable: str | None = TOKEN_VARIABLE) -> str | None:
     token = read_secret(variable, file)
     if token is not None and not re.fullmatch(r"[!-~]+", token):
-        source = variable if os.environ.get(variable, "").strip() else file
+        source = variable if _from_environment(variable) else file
         raise ConfigError(f"{source} must hold one word of ASCII; `rampwatch token FILE` makes a good one")
     return token
+
+
+def _from_environment(variable: str | None) -> str:
+    return os.environ.get(variable, "").strip() if variable else ""
 
 
 def _spelled_out(document: dict[str, Any]) -> dict[str, Any]:
@@ -135,7 +165,7 @@ def _spelled_out(document: dict[str, Any]) -> dict[str, Any]:
             continue
         if isinstance(site.get("sensors"), list):
             site["sensors"] = [{"id": item} if isinstance(item, str) else item for item in site["sensors"]]
-        for table in ("alerts", "calibration"):
+        for table in ("alerts", "health", "calibration"):
             shared, own = document.get(table, {}), site.get(table, {})
             if isinstance(shared, dict) and isinstance(own, dict):
                 site[table] = shared | own
@@ -153,7 +183,9 @@ def _in_plain_words(error: str) -> str:
     if missing := re.fullmatch(r"Object missing required field `(.*)`", problem):
         return f"{inside}{missing[1]} is missing; add it"
     if choice := re.fullmatch(r"Invalid enum value (.*)", problem):
-        return f"{key} must be {_CHOICES[key.rpartition('.')[2]]}, not {choice[1]}"
+        return f"{key} must be {_CHOICES[key.rpartition('.')[2].partition('[')[0]]}, not {choice[1]}"
+    if "matching regex" in problem:
+        return f"{key} cannot hold control characters"
     problem = re.sub(r"`(\w+)(?: \| null)?`", lambda match: _TYPE_WORDS.get(match[1], match[0]), problem)
     return f"{key}: {problem[0].lower()}{problem[1:]}"
 
@@ -173,3 +205,26 @@ def _check_unique(settings: Settings, path: Path) -> None:
                     f"{quoted(sensors[sensor])}; sensor ids must be unique across sites"
                 )
             sensors[sensor] = site.id
+
+
+def _check_receivers(settings: Settings, path: Path) -> None:
+    sites, names = [site.id for site in settings.sites], set()
+    for number, receiver in enumerate(settings.receivers):
+        where = f"{path}: receivers[{number}]"
+        if receiver.name in names:
+            raise ConfigError(f"{where}.name: {quoted(receiver.name)} is used twice; rename one")
+        names.add(receiver.name)
+        for site in set(receiver.sites or ()).difference(sites):
+            raise ConfigError(f"{where}.sites: there is no site {quoted(site)}; {suggestion(site, sites)}")
+        if receiver.type == "email" and settings.smtp is None:
+            raise ConfigError(f"{where} sends mail, so add an [smtp] table with host and sender")
+
+
+def _check_topics(settings: Settings, path: Path) -> None:
+    topics: set[str] = set()
+    for sensor in (sensor for site in settings.sites for sensor in site.sensors if sensor.topic):
+        if settings.mqtt is None:
+            raise ConfigError(f"{path}: sensor {quoted(sensor.id)} has a topic, so add an [mqtt] table with host")
+        if sensor.topic in topics:
+            raise ConfigError(f"{path}: two sensors have the topic {quoted(sensor.topic)}; give each its own")
+        topics.add(str(sensor.topic))

@@ -1,10 +1,13 @@
 """Sites and their sensors, numbered so that arrays can stand for them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ..models._arrays import Ints
+from ..models._arrays import Floats, Ints
+from ..models.quality import without_sentinels
+from .readings import Readings
 from .settings import Site
 
 
@@ -19,6 +22,18 @@ class Fleet:
         counts = np.array([len(site.sensors) for site in sites], dtype=np.int64)
         self.site_of: Ints = np.repeat(np.arange(len(sites)), counts)
         self.first_sensor: Ints = np.cumsum(counts) - counts
+        self.scales = {sensor: scale for site in sites for sensor, scale in site.scales.items()}
+        self.stamped_on_arrival = {sensor.id for site in sites for sensor in site.sensors if sensor.stamp_on_arrival}
+        self._scale: Floats | None = None if set(self.scales.values()) <= {1} else np.array([*self.scales.values()])
+
+    def in_watts(self, readings: Readings) -> Readings:
+        """From values as the sensors send them."""
+        ghi = without_sentinels(readings.ghi)
+        if self._scale is not None:
+            scale = self._scale[readings.sensor]
+            with np.errstate(over="ignore", invalid="ignore"):
+                ghi = np.where(scale == 1, ghi, (ghi * scale).round(6))
+        return replace(readings, ghi=ghi)
 
     def sensors_at(self, site: int) -> range:
         first = int(self.first_sensor[site])

@@ -6,7 +6,7 @@ import json
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import repeat
 from typing import Literal
@@ -16,6 +16,7 @@ import numpy as np
 
 from ..models._arrays import Codes, Floats, Ints
 from ..models.station import to_datetime
+from . import clock
 from .errors import quoted
 from .fleet import Fleet
 from .readings import EARLIEST_MS, LATEST_MS, MAX_AHEAD_MS, Outcome, Readings
@@ -28,15 +29,24 @@ _MAX_ITEMS = MAX_BODY_BYTES // 30
 _BETWEEN_OBJECTS = re.compile(rb"(?<=\})\s*+,?+\s*+(?=\{)")
 _LINE_ENDS = re.compile(rb"[\r\n]\s*+")
 # Stamps that cannot be read are marked with values below any real one.
-_BAD_TIME, _NO_ZONE = EARLIEST_MS - 1, EARLIEST_MS - 2
+_BAD_TIME, _NO_ZONE, _NO_TIME = EARLIEST_MS - 1, EARLIEST_MS - 2, EARLIEST_MS - 3
+
+#: Gives the stamp, in Unix milliseconds, for the sensor of that number in the body or item of that index.
+Stamper = Callable[[int, int], int]
 
 
-class Reading(msgspec.Struct, gc=False):
-    """One measurement of global horizontal irradiance."""
+class Reading(msgspec.Struct, gc=False, kw_only=True):
+    """One measurement of global horizontal irradiance. Only a sensor with `stamp_on_arrival` may leave out `time`."""
 
     sensor: str
-    time: float | str
+    time: float | str | None = None
     ghi: float | Literal["NAN", "NaN", "nan"] | None
+
+
+class _Stamped(msgspec.Struct, gc=False):
+    sensor: str
+    time: float
+    ghi: float
 
 
 class Rejection(msgspec.Struct):
@@ -107,18 +117,19 @@ class Decoded:
         return Rejection(int(self.index[row]), self.readings.names[self.readings.sensor[row]], reason.label, message)
 
 
-_BLANK = Reading("", 0, None)
+_BLANK = Reading(sensor="", time=0, ghi=None)
 _decode_many = msgspec.json.Decoder(list[Reading]).decode
 _decode_raw = msgspec.json.Decoder(list[msgspec.Raw]).decode
 _one = msgspec.json.Decoder(Reading)
 _UNREADABLE = (msgspec.DecodeError, ValueError, RecursionError)
 
 
-def decode_readings(body: bytes, fleet: Fleet) -> Decoded:
-    return _as_columns(*_parse(body), fleet)
+def decode_readings(body: bytes, fleet: Fleet, stamp: Callable[[int], int] | None = None) -> Decoded:
+    """`stamp` gives the time of arrival, in Unix milliseconds, for the sensor of that number."""
+    return _as_columns(*_parse(body), fleet, lambda sensor, _: stamp(sensor) if stamp else clock.now_ms())
 
 
-def decode_bodies(bodies: Sequence[bytes], fleet: Fleet) -> tuple[Decoded, Ints]:
+def decode_bodies(bodies: Sequence[bytes], fleet: Fleet, stamp: Stamper) -> tuple[Decoded, Ints]:
     """Many bodies as if they were one, which is far quicker for small ones; and how many items each held."""
     items: list[Reading] = []
     malformed: dict[int, str] = {}
@@ -129,16 +140,21 @@ def decode_bodies(bodies: Sequence[bytes], fleet: Fleet) -> tuple[Decoded, Ints]
             malformed[len(items) + index] = problem
         items += own
         sizes.append(len(own))
-    return _as_columns(items, malformed, fleet), np.array(sizes, np.int64)
+    body_of = np.repeat(np.arange(len(sizes)), sizes)
+    decoded = _as_columns(items, malformed, fleet, lambda sensor, index: stamp(sensor, int(body_of[index])))
+    return decoded, np.array(sizes, np.int64)
 
 
-def _as_columns(items: list[Reading], malformed: dict[int, str], fleet: Fleet) -> Decoded:
+def _as_columns(items: list[Reading], malformed: dict[int, str], fleet: Fleet, stamper: Stamper) -> Decoded:
     sensor = np.fromiter(map(fleet.sensor_index.get, [i.sensor for i in items], repeat(-1)), np.int64, len(items))
     # A fleet reports many readings at each stamp, so each is parsed once.
     stamps = [item.time for item in items]
-    parsed = {stamp: stamp_ms(stamp) for stamp in set(stamps)}
+    parsed = {stamp: _NO_TIME if stamp is None else stamp_ms(stamp) for stamp in set(stamps)}
     time_ms = np.fromiter(map(parsed.__getitem__, stamps), np.int64, len(items))
     ghi = np.array([item.ghi for item in items], dtype=np.float64)
+    for index in np.flatnonzero(time_ms == _NO_TIME).tolist() if None in parsed else ():
+        if items[index].sensor in fleet.stamped_on_arrival:
+            time_ms[index] = stamper(int(sensor[index]), index)
 
     good = (sensor >= 0) & (time_ms >= EARLIEST_MS)
     decoded = Decoded(Readings(fleet.sensor_ids, sensor, time_ms, ghi)[good], np.flatnonzero(good))
@@ -148,6 +164,8 @@ def _as_columns(items: list[Reading], malformed: dict[int, str], fleet: Fleet) -
             reason, message = Outcome.MALFORMED, malformed[index]
         elif site < 0:
             reason, message = (Outcome.UNKNOWN_SENSOR, f"no sensor {quoted(item.sensor)} is in the configuration")
+        elif item.time is None:
+            reason, message = Outcome.BAD_TIME, "there is no time; send one, or set stamp_on_arrival for this sensor"
         elif time_ms[index] == _NO_ZONE:
             reason, message = Outcome.NO_ZONE, f"{quoted(item.time)} has no zone; end it with Z or an offset"
         else:
@@ -161,8 +179,9 @@ def _as_columns(items: list[Reading], malformed: dict[int, str], fleet: Fleet) -
 def encode_readings(readings: Readings) -> bytes:
     """A JSON array with times in Unix seconds."""
     sensors = map(readings.names.__getitem__, readings.sensor.tolist())
-    # NaN is written as null.
-    return msgspec.json.encode(list(map(Reading, sensors, (readings.time_ms / 1000).tolist(), readings.ghi.tolist())))
+    # NaN is written as null, and so would an infinite value be, which must stay impossible.
+    ghi = readings.ghi.clip(-1e300, 1e300).tolist()
+    return msgspec.json.encode(list(map(_Stamped, sensors, (readings.time_ms / 1000).tolist(), ghi)))
 
 
 def _parse(body: bytes) -> tuple[list[Reading], dict[int, str]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..models._arrays import Bools, Codes, Floats, Ints
+from ..models._arrays import NEVER, Bools, Codes, Floats, Ints
 from ..models.quality import lower_limit, outside_limits, upper_limit
 from ..models.sun import Sun
 
@@ -94,7 +94,7 @@ def screen(time_ms: Ints, ghi: Floats, sun: Sun, now_ms: Ints | int | None) -> t
     if too_high.any():
         outcome[too_high], limit[too_high] = Outcome.TOO_HIGH, upper_limit(sun[too_high])
     if now_ms is not None:
-        outcome[time_ms > now_ms + MAX_AHEAD_MS] = Outcome.FUTURE
+        outcome[(time_ms > now_ms + MAX_AHEAD_MS) & (now_ms != NEVER)] = Outcome.FUTURE
     return outcome, limit
 
 

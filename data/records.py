@@ -13,11 +13,12 @@ from msgspec import Struct, field
 from ..models.calibration import Calibration, Method
 from ..models.classes import Moments, RampClass, RampClasses
 from ..models.daily import DayIndices
+from ..models.faults import Cause, FaultKind
 from ..models.ibedi import fixed_classes
 from ..models.sky import DarrRange, SkyClass, sky_class
 from ..models.station import to_datetime, to_ms
+from .settings import Severity
 
-Severity = Literal["warning", "critical"]
 What = Literal["opened", "escalated", "updated", "resolved", "reopened"]
 Direction = Literal["up", "down"]
 
@@ -87,8 +88,18 @@ class Events:
         return zip(*self.columns.values(), strict=True)
 
 
+class SensorFault(Struct, frozen=True):
+    """One sensor's part in a health alert."""
+
+    sensor: str
+    cause: Cause
+    start: dt.datetime
+    end: dt.datetime | None
+    figure: float | None
+
+
 class Alert(Struct, frozen=True):
-    """One episode of ramps at a site, with its worst ramp so far."""
+    """One episode at a site: of ramps, with the worst so far, or of one kind of fault in its sensors."""
 
     id: str
     site: str
@@ -104,12 +115,16 @@ class Alert(Struct, frozen=True):
     z: float | None = None
     last: dt.datetime | None = None
     provisional: bool = False
+    faults: tuple[SensorFault, ...] = ()
+    revision: int = 0
+    acknowledged: dt.datetime | None = None
 
     def supersedes(self, stored: "Alert") -> bool:
         """Whether this is news, and not an earlier state of the alert that a replay has brought back."""
 
-        def progress(alert: Alert) -> tuple[dt.timedelta, bool, bool]:
-            return (alert.last or alert.start) - alert.start, alert.severity == "critical", alert.end is not None
+        def progress(alert: Alert) -> tuple[int, dt.timedelta, bool, bool]:
+            lasted = (alert.last or alert.start) - alert.start
+            return alert.revision, lasted, alert.severity == "critical", alert.end is not None
 
         return self != stored and progress(self) >= progress(stored)
 
@@ -125,6 +140,14 @@ class AlertChange:
     what: What
     alert: Alert
     notify: bool
+
+
+class Mute(Struct, frozen=True):
+    """Until then, a site's alerts are recorded but nobody is told."""
+
+    site: str
+    until: dt.datetime
+    reason: str = ""
 
 
 class WaveletLevel(Struct, frozen=True):
@@ -153,9 +176,10 @@ class Day(Struct, frozen=True):
     step_s: float
     provisional: bool
     wavelet: tuple[WaveletLevel, ...]
+    fault: FaultKind | None = None
 
     @classmethod
-    def of(cls, site: str, sensor: str, day: DayIndices, darr_range: DarrRange) -> Self:
+    def of(cls, site: str, sensor: str, day: DayIndices, darr_range: DarrRange, fault: FaultKind | None = None) -> Self:
         ndarr, wavelet = darr_range.scale(day.darr), day.wavelet
         levels = zip(wavelet.persistence_s, wavelet.cf_p, wavelet.cf_e, wavelet.buffer_s, strict=True)
         return cls(
@@ -173,6 +197,7 @@ class Day(Struct, frozen=True):
             step_s=wavelet.step_s,
             provisional=darr_range.provisional,
             wavelet=tuple(WaveletLevel(float(t), *(finite(float(x)) for x in rest)) for t, *rest in levels),
+            fault=fault,
         )
 
 

@@ -2,14 +2,18 @@
 
 import datetime as dt
 import re
+import zoneinfo
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 from urllib.parse import quote
 
 from msgspec import Meta, Struct
 
 from ..models.calibration import Method
-from ..models.station import Label, Station
+from ..models.faults import FaultKind
+from ..models.station import Label, Station, to_ms
+from .units import UNITS, unit_named, watts_per
 
 DEFAULT_PORT = 8750
 _MAX_FOLDER_NAME = 240
@@ -18,6 +22,14 @@ _MAX_WINDOWS = 8
 _UNITS_S = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _LONGEST_S = 100 * 365 * 86400
 
+_SILENT_STEPS = 3
+_URL = r"https?://[\w.\[\]:-]+(/[\w./~-]*)?"
+_ADDRESS = r"[\w.!#$%&'*+/=?^`{|}~-]+@[\w.-]+"
+
+Severity = Literal["warning", "critical"]
+AlertKind = Literal["ramp", FaultKind]
+Port = Annotated[int, Meta(ge=1, le=65535)]
+Text = Annotated[str, Meta(min_length=1, max_length=1000, pattern=r"^[^\x00-\x1f]*\Z")]
 Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]
 
@@ -42,6 +54,18 @@ class ServerSettings(_Table, frozen=True, kw_only=True):
     host: Annotated[str, Meta(min_length=1)] = "127.0.0.1"
     port: Annotated[int, Meta(ge=0, le=65535)] = DEFAULT_PORT
     token_file: str | None = None
+    public_url: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.public_url is not None and not re.fullmatch(_URL, self.public_url, re.ASCII):
+            raise ValueError('public_url must be like "https://rampwatch.example.com"')
+
+
+class HealthSettings(_Table, frozen=True, kw_only=True):
+    checks: tuple[FaultKind, ...] = get_args(FaultKind)
+    silent_after: Duration = Duration(300)
+    max_skew: Duration = Duration(60)
+    stale_after: Duration = Duration(15)
 
 
 class AlertSettings(_Table, frozen=True, kw_only=True):
@@ -49,6 +73,9 @@ class AlertSettings(_Table, frozen=True, kw_only=True):
     quiet: Duration = Duration(600)
     escalate: bool = True
     notify_within: Duration = Duration(600)
+
+    def is_news(self, time_ms: int, now_ms: int | None) -> bool:
+        return now_ms is not None and now_ms - time_ms <= to_ms(self.notify_within)
 
 
 class CalibrationSettings(_Table, frozen=True, kw_only=True):
@@ -80,11 +107,74 @@ class AlertmanagerSettings(_Table, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         for url in self.urls:
-            if not re.fullmatch(r"https?://[\w.\[\]:-]+(/[\w./~-]*)?", url, re.ASCII):
+            if not re.fullmatch(_URL, url, re.ASCII):
                 raise ValueError('urls must be like "http://127.0.0.1:9093", with no password; see token_file')
 
 
-class KafkaSettings(_Table, frozen=True, kw_only=True):
+class Receiver(_Table, frozen=True, kw_only=True):
+    name: str
+    type: Literal["webhook", "slack", "email"] = "webhook"
+    url: str | None = None
+    url_file: str | None = None
+    token_file: str | None = None
+    ca_file: str | None = None
+    to: tuple[str, ...] = ()
+    sites: Annotated[tuple[str, ...], Meta(min_length=1)] | None = None
+    kinds: Annotated[tuple[AlertKind, ...], Meta(min_length=1)] | None = None
+    min_severity: Severity = "warning"
+    send_resolved: bool = True
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"\w[\w .-]{0,63}", self.name):
+            raise ValueError("name may hold up to 64 letters, digits, spaces, dots and dashes")
+        if self.type == "email" and (not self.to or self.url or self.url_file or self.token_file or self.ca_file):
+            raise ValueError('an email receiver takes to = ["ADDRESS"], and gets the rest from [smtp]')
+        if self.type != "email" and (self.to or (self.url is None) == (self.url_file is None)):
+            raise ValueError(f'a {self.type} receiver takes either url or url_file; for mail set type = "email"')
+        _check_addresses("to", self.to)
+
+
+class SmtpSettings(_Table, frozen=True, kw_only=True):
+    host: Text
+    sender: str
+    security: Literal["starttls", "tls", "none"] = "starttls"
+    port: Port | None = None
+    ca_file: str | None = None
+    username: Text | None = None
+    password_file: str | None = None
+
+    def __post_init__(self) -> None:
+        _check_addresses("sender", [self.sender])
+
+
+class _Connection(_Table, frozen=True, kw_only=True):
+    tls: bool = False
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+    username: str | None = None
+    password_file: str | None = None
+
+    def __post_init__(self) -> None:
+        if not self.tls and (self.ca_file or self.cert_file or self.key_file):
+            raise ValueError("ca_file, cert_file and key_file need tls = true")
+
+
+class MqttSettings(_Connection, frozen=True, kw_only=True):
+    host: Text
+    port: Port | None = None
+    client_id: Text = "rampwatch"
+    topics: tuple[Text, ...] = ("rampwatch/readings",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.password_file and not self.username:
+            raise ValueError("password_file needs username")
+        if not all(re.fullmatch(r"((\+|[^+#/]*)/)*(\+|#|[^+#/]*)", topic) for topic in self.topics):
+            raise ValueError("in topics, + stands for a whole level and # only for the last")
+
+
+class KafkaSettings(_Connection, frozen=True, kw_only=True):
     brokers: Annotated[tuple[str, ...], Meta(min_length=1)]
     prefix: str = "rampwatch"
     partitions: Annotated[int, Meta(ge=1, le=10_000)] = 12
@@ -92,21 +182,14 @@ class KafkaSettings(_Table, frozen=True, kw_only=True):
     retention: Duration = Duration(7 * 86400)
     snapshot_every: Duration = Duration(60)
     session_timeout: Duration = Duration(10)
-    tls: bool = False
-    ca_file: str | None = None
-    cert_file: str | None = None
-    key_file: str | None = None
     sasl: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
-    username: str | None = None
-    password_file: str | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not all(re.fullmatch(r"([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}", broker, re.ASCII) for broker in self.brokers):
             raise ValueError('brokers must each be a host and port, such as "127.0.0.1:9092"')
         if not re.fullmatch(r"[\w.-]{1,200}", self.prefix, re.ASCII):
             raise ValueError("prefix may hold only letters, digits, dots, dashes and underscores")
-        if not self.tls and (self.ca_file or self.cert_file or self.key_file):
-            raise ValueError("ca_file, cert_file and key_file need tls = true")
         if (self.sasl is None) != (self.username is None) or (self.password_file and not self.sasl):
             raise ValueError("sasl and username go together, and password_file needs both")
 
@@ -115,11 +198,21 @@ class Sensor(_Table, frozen=True, kw_only=True):
     id: str
     latitude: Latitude | None = None
     longitude: Longitude | None = None
+    unit: str | None = None
+    scale: Annotated[float, Meta(ge=-1e12, le=1e12)] | None = None
+    stamp_on_arrival: bool = False
+    topic: Text | None = None
 
     def __post_init__(self) -> None:
         _check_id(self.id)
         if (self.latitude is None) != (self.longitude is None):
             raise ValueError("give both latitude and longitude, or neither")
+        if self.unit is not None and (unit_named(self.unit) is None or self.scale is not None):
+            raise ValueError(f"give either a unit, from {', '.join(UNITS)}, or a scale that turns values into W/m²")
+        if self.scale == 0:
+            raise ValueError("scale cannot be zero")
+        if self.topic is not None and re.search("[+#]", self.topic):
+            raise ValueError("topic is one sensor's own, so it cannot hold + or #")
 
 
 class Site(_Table, frozen=True, kw_only=True, dict=True):
@@ -131,15 +224,19 @@ class Site(_Table, frozen=True, kw_only=True, dict=True):
     step: Duration
     label: Label = "instant"
     windows: Annotated[tuple[Duration, ...], Meta(min_length=1, max_length=_MAX_WINDOWS)] | None = None
+    timezone: str | None = None
     simulated: bool = False
     sensors: Annotated[tuple[Sensor, ...], Meta(min_length=1)]
     alerts: AlertSettings = AlertSettings()
+    health: HealthSettings = HealthSettings()
     calibration: CalibrationSettings = CalibrationSettings()
 
     def __post_init__(self) -> None:
         _check_id(self.id)
         if len(quote(self.id, safe="")) > _MAX_FOLDER_NAME:
             raise ValueError("id is too long to name a folder; shorten it and put the full text in name")
+        if self.timezone is not None:
+            _check_zone(self.timezone)
         station = self.station
         try:
             for window_s in self.windows_s:
@@ -159,14 +256,37 @@ class Site(_Table, frozen=True, kw_only=True, dict=True):
     def sensor_ids(self) -> tuple[str, ...]:
         return tuple(sensor.id for sensor in self.sensors)
 
+    @cached_property
+    def scales(self) -> dict[str, float]:
+        """For each sensor, what turns its values into W/m²."""
+        return {s.id: s.scale or (watts_per(s.unit, self.step) if s.unit else 1.0) for s in self.sensors}
+
+    @property
+    def silent_after_ms(self) -> int:
+        return to_ms(max(self.health.silent_after, _SILENT_STEPS * self.step))
+
+    @cached_property
+    def zone(self) -> zoneinfo.ZoneInfo:
+        """The configured zone, or else the one at the site's position."""
+        import tzfpy
+
+        try:
+            return zoneinfo.ZoneInfo(self.timezone or tzfpy.get_tz(self.longitude, self.latitude))
+        except (zoneinfo.ZoneInfoNotFoundError, ValueError):
+            return zoneinfo.ZoneInfo(f"Etc/GMT{-round(self.longitude / 15):+d}")
+
 
 class Settings(_Table, frozen=True, kw_only=True):
     data_dir: Annotated[str, Meta(min_length=1, pattern="^[^\0]*$")] = "rampwatch-data"
     server: ServerSettings = ServerSettings()
     alerts: AlertSettings = AlertSettings()
+    health: HealthSettings = HealthSettings()
     calibration: CalibrationSettings = CalibrationSettings()
     metrics: MetricsSettings = MetricsSettings()
     alertmanager: AlertmanagerSettings = AlertmanagerSettings()
+    receivers: tuple[Receiver, ...] = ()
+    smtp: SmtpSettings | None = None
+    mqtt: MqttSettings | None = None
     kafka: KafkaSettings | None = None
     sites: Annotated[tuple[Site, ...], Meta(min_length=1)]
 
@@ -176,3 +296,16 @@ def _check_id(name: str) -> None:
         raise ValueError(
             f"id must be 1 to {_MAX_ID_LENGTH} printable characters with no space at either end, not {name!r:.60}"
         )
+
+
+def _check_addresses(key: str, addresses: Iterable[str]) -> None:
+    for address in addresses:
+        if not re.fullmatch(_ADDRESS, address, re.ASCII):
+            raise ValueError(f'{key} takes plain addresses such as "ops@example.com", not {address!r:.60}')
+
+
+def _check_zone(name: str) -> None:
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f'timezone must be a name such as "Europe/Rome" or "UTC", not {name!r:.60}') from None

@@ -4,6 +4,7 @@ from .calibration import Calibration
 from .classes import CLASS_NAMES, Moments, RampClasses, Scores
 from .clouds import CloudField
 from .daily import DayIndices
+from .faults import Fault
 from .ibedi import DegenerateFitError
 from .linkage import cluster_boundaries
 from .series import RampEvent, Series
@@ -18,6 +19,7 @@ __all__ = [
     "DarrRange",
     "DayIndices",
     "DegenerateFitError",
+    "Fault",
     "Moments",
     "RampClasses",
     "RampEvent",

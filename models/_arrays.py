@@ -33,3 +33,9 @@ def compiled(function: _Function) -> _Function:
     except RuntimeError:  # No writable cache folder, as in a read-only container.
         kernel = numba.njit(function, nogil=True, error_model="numpy")
     return cast(_Function, kernel)
+
+
+def mean_of_rows(rows: Floats) -> Floats:
+    """The mean over rows of what is not NaN; NaN, with no warning, if nothing is."""
+    count = np.sum(~np.isnan(rows), axis=0)
+    return np.asarray(np.nansum(rows, axis=0) / np.where(count, count, np.nan))

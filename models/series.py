@@ -1,8 +1,9 @@
 """The methods on one sensor's whole series, for use without a service."""
 
 import datetime as dt
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,14 @@ from .classes import CLASS_NAMES, RampClass, RampClasses, Scores
 from .daily import DayIndices, DayTracker
 from .distribution import RampDistribution
 from .events import EventTracker
+from .faults import KIND_OF, Cause, Fault, fault_on
 from .ibedi import DayProfile
+from .plausibility import PlausibilityTracker
 from .quality import outside_limits, without_sentinels
 from .ramps import RampTracker
 from .sky import DarrRange
 from .station import Station, date_to_day, day_to_date, nearest_slot, to_datetime
+from .stuck import StuckTracker
 from .sun import locate_sun
 from .wavelet import HaarTracker, clearness_index
 
@@ -69,6 +73,7 @@ class Series:
             raise ValueError(f"there are {time_ms.size} times but {values.size} values of GHI")
         sun = locate_sun(station, time_ms)
         too_low, too_high = outside_limits(values, sun)
+        offered = np.where(too_low, np.nan, values)
         values[too_low | too_high] = np.nan
         kept = _first_in_each_slot(nearest_slot(time_ms, station.step_ms), np.isnan(values))
 
@@ -78,6 +83,7 @@ class Series:
         self.too_high: Bools = too_high[kept]
         self.repeats = len(values) - len(kept)
         self._sun = sun[kept]
+        self._offered = offered[kept]
         self._sensor = np.zeros(len(kept), np.int64)
 
     @property
@@ -141,8 +147,23 @@ class Series:
         ended += sums.flush(np.ones(1, bool), _END_OF_TIME_MS)
         return list({day.date: day for _, day in ended}.values())
 
+    def faults(self) -> list[Fault]:
+        """Spans in which the sensor is stuck, in a wrong unit, or out of line with the sun, by their start."""
+        trackers = StuckTracker(1, self.station.step_s), PlausibilityTracker(1, self.station.step_s)
+        faults: list[Fault] = []
+        standing: dict[Cause, int] = {}
+        for rows, tracker in itertools.product(self._chunks(), trackers):
+            for switch in tracker.update(self._sensor[rows], self._offered[rows], self._sun[rows]):
+                if switch.on:
+                    standing[switch.cause] = len(faults)
+                    faults.append(Fault(KIND_OF[switch.cause], to_datetime(switch.time_ms), None))
+                else:
+                    fault = faults[index := standing[switch.cause]]
+                    faults[index] = replace(fault, end=max(to_datetime(switch.time_ms), fault.start))
+        return sorted(faults, key=lambda fault: fault.start)
+
     def calibrate(self, method: Method = "stable", windows_s: Sequence[float] | None = None) -> Calibration:
-        """Fit ramp classes and the range of DARR on every complete day; provisional with fewer than ten.
+        """Fit ramp classes and the range of DARR on every complete day with no fault; provisional with fewer than ten.
 
         Raises:
             DegenerateFitError: If the days do not support four classes.
@@ -155,10 +176,11 @@ class Series:
             first, last = self._sun.day.searchsorted([date_to_day(date), date_to_day(date) + 1])
             return ramps[window_s][first:last]
 
+        faults = self.faults()
         days = [
             profile_of([day], {window_s: ramps_on(day.date, window_s) for window_s in ramps})
             for day in self.days()
-            if day.complete
+            if day.complete and fault_on(day.date, self.station, faults) is None
         ]
         darr_range = DarrRange.fit([day.darr for day in days], self.station.step_s)
         fitter = Fitter(self.station, list(ramps), method, ramps_on)

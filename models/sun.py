@@ -28,8 +28,10 @@ _TABLE = np.dtype(
     [
         ("day", "i8"),
         ("start_ms", "i8"),
+        ("sunrise_ms", "i8"),
         ("sunset_ms", "i8"),
         ("normal", "f8"),
+        ("at_noon", "f8"),
         ("clear_sky_day", "f8"),
         ("cos_zenith", "f8", _KNOTS),
         ("clear_sky", "f8", _KNOTS),
@@ -48,7 +50,9 @@ class Sun:
         normal: Extraterrestrial normal irradiance, W/m².
         clear_sky: Simplified Solis GHI, W/m².
         clear_sky_day: The sum of `clear_sky` over a day with no reading missing, W/m².
-        sunset_ms: When the day's last daylight ends; solar midnight under the midnight sun.
+        at_noon: The day's highest extraterrestrial horizontal irradiance, W/m².
+        sunrise_ms: When the day's first daylight begins.
+        sunset_ms: When its last ends. With a midnight sun or a polar night, both are solar midnights.
     """
 
     slot: Ints
@@ -57,6 +61,8 @@ class Sun:
     normal: Floats
     clear_sky: Floats
     clear_sky_day: Floats
+    at_noon: Floats
+    sunrise_ms: Ints
     sunset_ms: Ints
 
     def __getitem__(self, rows: Bools | Ints | slice) -> "Sun":
@@ -94,7 +100,8 @@ class SunTables:
         slot = nearest_slot(time_ms, step_ms)
         day = slot_day(slot, step_ms, self._day_shift_ms[station])
         tables, row = self._tables_for(station, day)
-        return Sun(slot, day, *_interpolate(tables, row, time_ms + self._midpoint_ms[station]))
+        figures, times_ms = _interpolate(tables, row, time_ms + self._midpoint_ms[station])
+        return Sun(slot, day, *figures, *times_ms)
 
     def _tables_for(self, station: Ints, day: Ints) -> tuple[Records, Ints]:
         if (self._latest["day"][station] == day).all():
@@ -128,6 +135,8 @@ class SunTables:
         daylight = tables["cos_zenith"] > _cos_zenith_at(DAYLIGHT_ELEVATION_DEG)
         energy = np.trapezoid(tables["clear_sky"] * daylight, dx=_KNOT_MS)
         tables["clear_sky_day"] = energy / self._step_ms[station]
+        tables["at_noon"] = tables["normal"] * np.maximum(tables["cos_zenith"].max(axis=1), 0)
+        tables["sunrise_ms"] = tables["start_ms"] + np.argmax(daylight, axis=1) * _KNOT_MS
         first_dark_knot = _KNOTS - np.argmax(daylight[:, ::-1], axis=1)
         tables["sunset_ms"] = tables["start_ms"] + np.minimum(first_dark_knot * _KNOT_MS, DAY_MS)
         return tables
@@ -174,10 +183,10 @@ def _ephemeris_block(block: int) -> Floats:
 
 
 @compiled
-def _interpolate(tables: Records, row: Ints, time_ms: Ints) -> tuple[Floats, Floats, Floats, Floats, Ints]:
+def _interpolate(tables: Records, row: Ints, time_ms: Ints) -> tuple[Floats, Ints]:
     count = len(row)
-    cos_zenith, normal, clear_sky = np.empty(count), np.empty(count), np.empty(count)
-    clear_sky_day, sunset_ms = np.empty(count), np.empty(count, np.int64)
+    figures, times_ms = np.empty((5, count)), np.empty((2, count), np.int64)
+    cos_zenith, normal, clear_sky, clear_sky_day, at_noon = figures[0], figures[1], figures[2], figures[3], figures[4]
     for i in range(count):
         table = tables[row[i]]
         # A stamp can lie half a step outside its slot's day, where the sun is at its lowest and stillest.
@@ -186,7 +195,6 @@ def _interpolate(tables: Records, row: Ints, time_ms: Ints) -> tuple[Floats, Flo
         after = position - knot
         cos_zenith[i] = table["cos_zenith"][knot] * (1 - after) + table["cos_zenith"][knot + 1] * after
         clear_sky[i] = table["clear_sky"][knot] * (1 - after) + table["clear_sky"][knot + 1] * after
-        normal[i] = table["normal"]
-        clear_sky_day[i] = table["clear_sky_day"]
-        sunset_ms[i] = table["sunset_ms"]
-    return cos_zenith, normal, clear_sky, clear_sky_day, sunset_ms
+        normal[i], clear_sky_day[i], at_noon[i] = table["normal"], table["clear_sky_day"], table["at_noon"]
+        times_ms[0, i], times_ms[1, i] = table["sunrise_ms"], table["sunset_ms"]
+    return figures, times_ms

@@ -5,17 +5,14 @@ from typing import Any
 from ..data.fleet import Fleet
 from ..data.records import Alert, AlertChange, What, content_id
 from ..models.classes import CLASS_NAMES
-from ..models.station import to_datetime, to_ms
+from ..models.station import to_datetime
+from .wording import describe_ramp
 
 _WHAT: tuple[What, ...] = ("opened", "escalated", "updated", "resolved", "reopened")
 
 
 def ramp_alert_id(site: str, opened_ms: int) -> str:
     return content_id(site, "ramp", opened_ms)
-
-
-def describe_ramp(delta: float, window_s: float) -> str:
-    return f"{'rose' if delta > 0 else 'fell'} {abs(delta):.0f} W/m² in {window_s:g} s"
 
 
 def alert_change(change: tuple[Any, ...], fleet: Fleet, provisional: bool, now_ms: int | None) -> AlertChange:
@@ -41,5 +38,4 @@ def alert_change(change: tuple[Any, ...], fleet: Fleet, provisional: bool, now_m
         last=to_datetime(last),
         provisional=provisional,
     )
-    recent = now_ms is not None and now_ms - time_ms <= to_ms(site.alerts.notify_within)
-    return AlertChange(_WHAT[what], alert, notify=recent)
+    return AlertChange(_WHAT[what], alert, notify=site.alerts.is_news(time_ms, now_ms))

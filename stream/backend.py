@@ -5,7 +5,7 @@ from typing import Protocol
 
 from ..data.fleet import Fleet
 from ..data.readings import Readings
-from ..models._arrays import Codes, Floats
+from ..models._arrays import Codes, Floats, Ints
 from .status import Live
 
 #: Each reading's outcome, and any physical limit that it broke.
@@ -27,3 +27,6 @@ class Backend(Protocol):
         """The future ends when the readings are durable, or with `UnavailableError`."""
 
     def live(self, site: int) -> Live: ...
+
+    def newest(self) -> tuple[Ints, Floats]:
+        """Each sensor's newest stamp in Unix milliseconds, or `NEVER`, and its GHI then."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..data.fleet import Fleet
+from ..data.readings import Outcome, Readings
 from ..data.records import (
     CalibrationRecord,
     Day,
@@ -15,11 +16,17 @@ from ..data.records import (
     is_provisional,
     window_key,
 )
-from ..models._arrays import Floats, Ints, Records, State
+from ..models._arrays import Codes, Floats, Ints, Records, State
 from ..models.classes import CLASS_NAMES, class_table
 from ..models.daily import DayIndices, DayTracker
 from ..models.events import EventTracker
+from ..models.faults import Switch
+from ..models.plausibility import PlausibilityTracker
 from ..models.ramps import RampTracker
+from ..models.reporting import ReportingTracker
+from ..models.station import to_ms
+from ..models.stuck import StuckTracker
+from ..models.sun import Sun
 from ..models.wavelet import HaarTracker
 from .gauges import Gauges
 from .sequence import Sequencer
@@ -43,6 +50,9 @@ class Bank:
         self.wavelets = HaarTracker(count, self.step_s)
         self.days = DayTracker(count, self.step_s)
         self.gauges = Gauges(count, windows)
+        limits_ms = np.array([(site.silent_after_ms, to_ms(site.health.max_skew)) for site in fleet.sites])
+        self.reporting = ReportingTracker(self.step_s, *limits_ms[fleet.site_of[self.sensors]].T.copy())
+        self._value_checks = StuckTracker(count, self.step_s), PlausibilityTracker(count, self.step_s)
 
         self._records: dict[int, CalibrationRecord] = {}
         #: What scores ramps: a row for each site of the fleet, of which this bank reads its own.
@@ -59,12 +69,22 @@ class Bank:
     @property
     def state(self) -> State:
         """Everything that results depend on."""
-        return self.sequencer.state | self.wavelets.state | self.days.state | self.window_state
+        trackers = self.sequencer, self.wavelets, self.days, self.reporting, *self._value_checks
+        return {name: state for tracker in trackers for name, state in tracker.state.items()} | self.window_state
 
     @property
     def window_state(self) -> State:
         """The part of `state` that holds for these windows only."""
         return self.ramps.state | self.events.state
+
+    def check(self, row: Ints, readings: Readings, sun: Sun, outcome: Codes, arrived_ms: Ints) -> list[Switch]:
+        """The faults that these readings begin or end, in their order. Refused ones are evidence too."""
+        ghi = np.where(outcome == Outcome.TOO_LOW, np.nan, readings.ghi)
+        fresh, switches = self.reporting.update(row, readings.time_ms, ghi, sun, arrived_ms, outcome == Outcome.FUTURE)
+        ghi[~fresh] = np.nan
+        for tracker in self._value_checks:
+            switches += tracker.update(row, ghi, sun)
+        return sorted(switches, key=lambda switch: switch.row)
 
     def calibrate(self, site: int, record: CalibrationRecord) -> None:
         """A window that the calibration lacks is scored at fixed thresholds."""

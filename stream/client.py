@@ -15,6 +15,7 @@ from .backoff import Backoff
 from .web.guard import is_loopback
 
 _RETRY_STATUSES = (408, 429, 502, 503, 504)
+_LOG_EVERY_TRIES = 20
 
 _Reply = TypeVar("_Reply")
 
@@ -23,6 +24,7 @@ log = logging.getLogger(__name__)
 
 class _Sensor(msgspec.Struct):
     id: str
+    scale: float = 1.0
 
 
 class _Site(msgspec.Struct):
@@ -59,13 +61,13 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self._http.close()
 
-    def sensors(self) -> list[str]:
-        """The ids that the service knows."""
-        sensors: list[str] = []
+    def sensors(self, patient: bool = False) -> dict[str, float]:
+        """The ids that the service knows, with the scale that it applies to each."""
+        sensors: dict[str, float] = {}
         parameters: dict[str, str] = {}
         while True:
-            page = self._request("GET", "/v1/sites", _Sites, retry_for_s=0, params=parameters)
-            sensors += [sensor.id for site in page.items for sensor in site.sensors]
+            page = self._request("GET", "/v1/sites", _Sites, self._retry_for_s if patient else 0, params=parameters)
+            sensors |= {sensor.id: sensor.scale for site in page.items for sensor in site.sensors}
             if page.next is None:
                 return sensors
             parameters = {"cursor": page.next}
@@ -86,8 +88,9 @@ class Client:
                 problem = str(error) or type(error).__name__
             if time.monotonic() >= give_up_s:
                 raise UserError(f"cannot reach {self._shown} ({problem}); is `rampwatch serve` running there?")
-            log.warning("Trying %s again in %.1f s: %s", self._shown, pause_s := backoff.failed(), problem)
-            time.sleep(pause_s)
+            if backoff.failures % _LOG_EVERY_TRIES == 0:
+                log.warning("Trying %s again until it answers: %s", self._shown, problem)
+            time.sleep(backoff.failed())
 
     def _decode(self, response: httpx.Response, reply: type[_Reply]) -> _Reply:
         if response.status_code == httpx.codes.UNAUTHORIZED:

@@ -1,6 +1,7 @@
 """The engine: readings in; events, alerts and days out. It does no I/O and reads no clock."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,13 +9,15 @@ import numpy as np
 from ..data.fleet import Fleet
 from ..data.readings import Outcome, Readings, groups, screen
 from ..data.records import AlertChange, CalibrationRecord, Day, Events, is_provisional
-from ..models._arrays import Bools, Codes, Floats, Ints, Records
+from ..models._arrays import NEVER, Bools, Codes, Floats, Ints, Records
 from ..models.classes import score_ramps
+from ..models.faults import Switch
 from ..models.quality import without_sentinels
 from ..models.sun import Sun, SunTables
 from .alerts import alert_change, ramp_alert_id
 from .bank import Bank
 from .episodes import EpisodeTracker
+from .health import Health
 
 # Small enough for the columns that pass between the trackers to stay in the processor's cache.
 _CHUNK = 8192
@@ -53,8 +56,13 @@ class Processed:
 
     @property
     def to_store(self) -> Bools:
-        """The readings that history should keep. No other reading changes the engine."""
+        """The readings that history should keep."""
         return self.outcome <= Outcome.LATE
+
+    @property
+    def to_journal(self) -> Bools:
+        """Those and the refused ones, which bear on sensor health. A repeat changes nothing in the engine."""
+        return np.not_equal(self.outcome, Outcome.DUPLICATE)
 
 
 class Engine:
@@ -67,6 +75,7 @@ class Engine:
             alike[site.station.step_ms, site.windows_s].append(number)
         self.banks = [Bank(fleet, sites) for sites in alike.values()]
         self.episodes = EpisodeTracker([site.alerts for site in fleet.sites])
+        self.health = Health(fleet)
         self.calibrations: dict[str, CalibrationRecord] = {}
 
         self._sun = SunTables([site.station for site in fleet.sites])
@@ -76,26 +85,30 @@ class Engine:
             self._bank_of[bank.sensors], self._row_of[bank.sensors] = number, np.arange(len(bank.sensors))
 
     def process(self, readings: Readings, now_ms: int | None = None, arrived_ms: Ints | None = None) -> Processed:
-        """Take readings whose `sensor` column holds the fleet's numbers.
+        """Take readings whose `sensor` column holds the fleet's numbers, in W/m².
 
         Args:
             now_ms: The wall clock. Without it no stamp is in the future and no alert is news.
-            arrived_ms: When each reading arrived, if earlier, so that a replay finds the same ones in the future.
+            arrived_ms: When each reading arrived, if earlier, so that a replay judges its stamp as before.
         """
         count = len(readings)
         readings = Readings(readings.names, readings.sensor, readings.time_ms, without_sentinels(readings.ghi))
         result = Processed(readings, np.empty(count, np.int8), np.empty(count), np.empty(count, np.int64), Output())
+        switches: list[tuple[int, Switch, int]] = []
         for start in range(0, count, _CHUNK):
             rows = slice(start, start + _CHUNK)
             chunk = readings[rows]
             sun = self._sun.locate(self.fleet.site_of[chunk.sensor], chunk.time_ms)
-            outcome, result.limit[rows] = screen(
-                chunk.time_ms, chunk.ghi, sun, now_ms if arrived_ms is None else arrived_ms[rows]
-            )
-            for number, own in groups(np.where(outcome == Outcome.SCORED, self._bank_of[chunk.sensor], -1)):
-                if number >= 0:
-                    outcome[own] = self._take(self.banks[number], chunk[own], sun[own], now_ms, result.output)
+            clock_ms = now_ms if arrived_ms is None else arrived_ms[rows]
+            outcome, result.limit[rows] = screen(chunk.time_ms, chunk.ghi, sun, clock_ms)
+            arrivals_ms = np.full(len(chunk), NEVER if clock_ms is None else clock_ms)
+            for bank, own in self._by_bank(chunk.sensor):
+                switches += self._check(bank, chunk[own], sun[own], outcome[own], arrivals_ms[own])
+                if not (passed := outcome[own] == Outcome.SCORED).all():
+                    own = np.arange(len(chunk))[own][passed]
+                outcome[own] = self._take(bank, chunk[own], sun[own], now_ms, result.output)
             result.outcome[rows], result.day[rows] = outcome, sun.day
+        result.output.alerts += self.health.update(switches, now_ms) + self.health.retell(self.newest_ms, now_ms)
         return result
 
     def advance(self, now_ms: int, idle: Bools | None = None) -> Output:
@@ -113,6 +126,24 @@ class Engine:
         output.alerts = self._as_alert_changes(self.episodes.flush(idle_sites, now_ms), now_ms)
         return output
 
+    def notice_silence(self, now_ms: int, idle: Bools, unheard: Bools) -> Output:
+        """Call sensors silent: `unheard` ones by the wall clock, and `idle` ones by their neighbours' stamps."""
+        switches = []
+        for bank in self.banks:
+            heard = bank.reporting.heard_ms != NEVER
+            row = np.flatnonzero((unheard[bank.sensors] | idle[bank.sensors] & heard) & ~bank.reporting.silent)
+            sensor = bank.sensors[row]
+            site = self.fleet.site_of[sensor]
+            neighbours_ms = np.maximum(self.episodes.state["clock"][site], bank.reporting.heard_ms[row])
+            time_ms = np.where(unheard[sensor], now_ms, neighbours_ms)
+            found = bank.reporting.notice(row, time_ms, self._sun.locate(site, time_ms))
+            switches += [(int(sensor[switch.row]), switch, int(time_ms[switch.row])) for switch in found]
+        return Output(alerts=self.health.update(switches, now_ms))
+
+    def newest_ms(self, site: int) -> int:
+        """The slot of the site's newest scored reading, or `NEVER`."""
+        return int(self.episodes.state["clock"][site])
+
     def calibrate(self, record: CalibrationRecord) -> None:
         """Score a site's next readings with this calibration. One for a site outside the fleet is ignored."""
         if (site := self.fleet.site_index.get(record.site)) is not None:
@@ -127,7 +158,20 @@ class Engine:
 
     def open_alert_ids(self) -> set[str]:
         opened = self.episodes.open_since()
-        return {ramp_alert_id(self.fleet.sites[site].id, opened_ms) for site, opened_ms in opened.items()}
+        faults = {episode.id for episode in self.health.episodes.values() if episode.standing}
+        return faults | {ramp_alert_id(self.fleet.sites[site].id, opened_ms) for site, opened_ms in opened.items()}
+
+    def _by_bank(self, sensor: Ints) -> list[tuple[Bank, Ints | slice]]:
+        if len(self.banks) == 1:
+            return [(self.banks[0], slice(None))]
+        return [(self.banks[number], rows) for number, rows in groups(self._bank_of[sensor])]
+
+    def _check(
+        self, bank: Bank, readings: Readings, sun: Sun, outcome: Codes, arrived_ms: Ints
+    ) -> Iterator[tuple[int, Switch, int]]:
+        for switch in bank.check(self._row_of[readings.sensor], readings, sun, outcome, arrived_ms):
+            shown_ms = arrived_ms if switch.cause == "skew" else readings.time_ms
+            yield int(readings.sensor[switch.row]), switch, int(shown_ms[switch.row])
 
     def _take(self, bank: Bank, readings: Readings, sun: Sun, now_ms: int | None, output: Output) -> Codes:
         outcome = bank.sequencer.update(self._row_of[readings.sensor], sun.slot, np.isnan(readings.ghi))
@@ -158,3 +202,4 @@ def compile_loops(fleet: Fleet) -> None:
     engine, zero = Engine(Fleet(fleet.sites[:1])), np.zeros(1, np.int64)
     engine.process(Readings(fleet.sensor_ids, zero, zero, np.zeros(1)))
     engine.advance(0)
+    engine.notice_silence(0, *np.ones((2, len(engine.fleet.sensor_ids)), bool))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..data.fleet import Fleet
 from ..models._arrays import Bools, Floats, Ints
 
 _MIN_PATIENCE_S = 5.0
@@ -17,7 +18,9 @@ class IdleWatch:
     on. Times are seconds on a monotonic clock.
     """
 
-    def __init__(self, sensors: int, now_s: float) -> None:
+    def __init__(self, fleet: Fleet, now_s: float) -> None:
+        sensors = len(fleet.sensor_ids)
+        self._silent_after_s = np.array([site.silent_after_ms / 1000 for site in fleet.sites])[fleet.site_of]
         self._started_s = now_s
         self._arrived_s = np.full(sensors, np.nan)
         self._patience_s = np.full(sensors, _MIN_PATIENCE_S)
@@ -31,3 +34,7 @@ class IdleWatch:
     def idle(self, now_s: float, at_least_s: Floats | float = 0.0) -> Bools:
         since_s = now_s - np.nan_to_num(self._arrived_s, nan=self._started_s)
         return np.asarray(since_s > np.maximum(self._patience_s, at_least_s))
+
+    def unheard(self, now_s: float) -> Bools:
+        """Quiet for as long as a silence takes, counted from this watch's start at the earliest."""
+        return self.idle(now_s, self._silent_after_s)

@@ -13,13 +13,15 @@ import sqlite3
 import threading
 from collections.abc import Callable
 
+import numpy as np
+
 from ..data.fleet import Fleet
 from ..data.readings import Readings
 from ..data.records import CalibrationRecord
 from ..data.store import Store
-from ..data.store.journal import Entry, Tick
+from ..data.store.journal import NOT_FOR_HISTORY, Entry, Tick
 from ..data.store.snapshots import Snapshot
-from ..models._arrays import Bools
+from ..models._arrays import NEVER
 from .backend import UnavailableError
 from .engine import Engine, Output, Processed
 from .saving import resolve_orphans, save_output
@@ -47,22 +49,23 @@ class Monitor:
         self._recover()
 
     def ingest(self, readings: Readings, now_ms: int) -> Processed:
-        """Returns once the readings are on disk."""
+        """Take readings as their sensors send them. Returns once they are on disk."""
         self.refresh()
         with self.lock:
-            processed = self.engine.process(readings, now_ms)
-        kept = processed.to_store
-        if kept.any():
-            self._stage(self._codec.readings(processed.readings[kept], processed.day[kept]), processed.output)
+            processed = self.engine.process(self.engine.fleet.in_watts(readings), now_ms)
+        kept = processed.to_journal
+        if kept.any() or processed.output:
+            day = np.where(processed.to_store, processed.day, NOT_FOR_HISTORY)
+            self._stage(self._codec.readings(processed.readings[kept], day[kept], now_ms), processed.output)
         self._commit()
         return processed
 
-    def advance(self, now_ms: int, idle: Bools) -> None:
+    def advance(self, tick: Tick) -> None:
         self.refresh()
         with self.lock:
-            output = self.engine.advance(now_ms, idle)
+            output = self._pass_time(tick)
         if output:
-            self._stage(self._codec.tick(Tick(now_ms, idle)), output)
+            self._stage(self._codec.tick(tick), output)
             self._commit()
 
     def refresh(self) -> None:
@@ -90,6 +93,15 @@ class Monitor:
         needless_through = self._store.snapshots.save(snapshot, seq)
         self._store.journal.archive()
         self._store.journal.trim(needless_through)
+
+    def _pass_time(self, tick: Tick) -> Output:
+        output = self.engine.advance(tick.now_ms, tick.idle)
+        output.extend(self.engine.notice_silence(tick.now_ms, tick.idle, tick.unheard))
+        return output
+
+    def _replay(self, waiting: list[tuple[Readings, int]]) -> None:
+        arrived_ms = np.repeat(np.array([ms for _, ms in waiting], np.int64), [len(part) for part, _ in waiting])
+        self.engine.process(Readings.join([part for part, _ in waiting]), None, arrived_ms)
 
     def _stage(self, entry: Entry, output: Output) -> None:
         self._entries.append(entry)
@@ -122,25 +134,27 @@ class Monitor:
         snapshot, covered = self._store.snapshots.latest(journal.last_seq())
         if snapshot is not None:
             restore(self.engine, snapshot)
-        waiting: list[Readings] = []
+        waiting: list[tuple[Readings, int]] = []
         size = 0
-        for number, (seq, kind, body) in enumerate(journal.entries(covered)):
+        for number, (seq, kind, body, arrived_ms) in enumerate(journal.entries(covered)):
             if number == 0 and seq > covered + 1:
                 log.warning("No sound snapshot is left: history is safe, but live scoring starts afresh")
             entry = self._codec.decode(kind, body)
             if isinstance(entry, Readings):
-                waiting.append(entry)
+                # A fleet's service journals what its workers have judged, with no time of arrival.
+                waiting.append((entry, NEVER if arrived_ms is None else arrived_ms))
                 size += len(entry)
             if size >= _REPLAY_BATCH or not isinstance(entry, Readings):
-                self.engine.process(Readings.join(waiting))
+                self._replay(waiting)
                 waiting, size = [], 0
             if isinstance(entry, Tick):
-                self.engine.advance(entry.now_ms, entry.idle)
+                self._pass_time(entry)
             elif isinstance(entry, CalibrationRecord):
                 self.engine.calibrate(entry)
-        self.engine.process(Readings.join(waiting))
+        self._replay(waiting)
         for bank in self.engine.banks:
             bank.gauges.ramps[:] = 0  # Prometheus has counted the replayed ones before.
+        save_output(self._store, Output(alerts=self.engine.health.restate()))
         followed = self.engine.open_alert_ids()
         resolve_orphans(self._store, lambda alert: alert.id not in followed)
         self.refresh()

@@ -13,7 +13,9 @@ import numpy as np
 
 from ..data import clock
 from ..data.readings import Readings
+from ..data.store.journal import Tick
 from ..data.store.snapshots import Snapshot
+from ..models._arrays import NEVER, Floats, Ints
 from .backend import UnavailableError, Verdicts
 from .idle import IdleWatch
 from .metrics import Sample
@@ -39,7 +41,7 @@ class Pipeline:
     def __init__(self, monitor: Monitor, tally: Tally, on_failure: Callable[[], None]) -> None:
         self.monitor = monitor
         self.fleet = monitor.engine.fleet
-        self.idle = IdleWatch(len(self.fleet.sensor_ids), time.monotonic())
+        self.idle = IdleWatch(self.fleet, time.monotonic())
         self.failed = False
         self._tally = tally
         self._on_failure = on_failure
@@ -84,6 +86,15 @@ class Pipeline:
         with self.monitor.lock:
             view = SiteView.of(self.monitor.engine, site)
         return Live.of(view)
+
+    def newest(self) -> tuple[Ints, Floats]:
+        time_ms, ghi = np.empty(len(self.fleet.sensor_ids), np.int64), np.empty(len(self.fleet.sensor_ids))
+        with self.monitor.lock:
+            for bank in self.monitor.engine.banks:
+                slot, gauge = bank.sequencer.newest_slot, bank.gauges.newest
+                time_ms[bank.sensors] = np.where(slot == NEVER, NEVER, slot * bank.step_ms)
+                ghi[bank.sensors] = np.where(gauge["time_ms"] == NEVER, np.nan, gauge["ghi"])
+        return time_ms, ghi
 
     def samples(self, per_sensor: bool) -> Iterator[Sample]:
         yield "store_writable", (), self.monitor.trouble is None
@@ -133,7 +144,7 @@ class Pipeline:
             for _, future in jobs:
                 future.set_exception(error)
             return
-        self.idle.heard(readings.sensor[processed.to_store], time.monotonic())
+        self.idle.heard(readings.sensor[processed.to_journal], time.monotonic())
         self._tally.count_readings(readings.sensor, processed.outcome)
         self._since_checkpoint += len(readings)
         ends = np.cumsum([len(readings) for readings, _ in jobs])
@@ -144,7 +155,7 @@ class Pipeline:
         now_s = time.monotonic()
         due = self._since_checkpoint >= CHECKPOINT_READINGS or now_s >= self._checkpoint_due_s
         with suppress(UnavailableError):
-            self.monitor.advance(clock.now_ms(), self.idle.idle(now_s))
+            self.monitor.advance(Tick(clock.now_ms(), self.idle.idle(now_s), self.idle.unheard(now_s)))
             if due and (self._checkpoint is None or self._checkpoint.done()):
                 self._checkpoint = self._housekeeper.submit(self._write_checkpoint, *self.monitor.snapshot())
                 self._checkpoint_due_s, self._since_checkpoint = now_s + CHECKPOINT_S, 0

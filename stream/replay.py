@@ -40,9 +40,10 @@ def replay(
     readings: Readings,
     speed: float,
     progress: Callable[[int], None] = lambda sent: None,
+    totals: Totals | None = None,
 ) -> Totals:
     """Send readings that are in order of time, at `speed` times their own pace; 0 is at once."""
-    totals, sent, began_s = Totals(), 0, time.monotonic()
+    totals, sent, began_s = totals or Totals(), 0, time.monotonic()
     due_s = (readings.time_ms - readings.time_ms[:1]) / 1000 / (speed or float("inf"))
     while sent < len(readings):
         if (wait_s := due_s[sent] - (time.monotonic() - began_s)) > 0:

@@ -1,5 +1,6 @@
 """Where the metrics come from: counts, an engine and the store."""
 
+import itertools
 import threading
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -7,11 +8,13 @@ from typing import get_args
 
 import numpy as np
 
+from ..data import clock
 from ..data.fleet import Fleet
 from ..data.readings import Outcome
-from ..data.records import Severity, classes_for, is_provisional, window_key
+from ..data.records import classes_for, is_provisional, window_key
+from ..data.settings import AlertKind, Severity
 from ..data.store import Store
-from ..models._arrays import NEVER, Bools, Floats
+from ..models._arrays import NEVER, Bools, mean_of_rows
 from ..models.classes import CLASS_NAMES
 from ..models.sky import SkyClass
 from .engine import Engine
@@ -37,7 +40,8 @@ def tally_samples(tally: Tally, sites: Iterable[int], scoring: bool = True) -> I
                 name = "rejected_readings_total" if outcome.rejected else "readings_total"
                 yield name, (site, outcome.label), counts[outcome]
         if scoring:
-            yield "alerts_opened_total", (site, "ramp"), tally.alerts[site]
+            for kind in get_args(AlertKind):
+                yield "alerts_opened_total", (site, kind), tally.alerts[site, kind]
             for name in ("high", "severe"):
                 yield "ramp_events_total", (site, name), tally.events[site, name]
     yield "checkpoint_failures_total", (), tally.checkpoint_failures
@@ -59,11 +63,14 @@ def engine_samples(
 def store_samples(store: Store, fleet: Fleet) -> Iterator[Sample]:
     results, calibrations = store.results, store.calibrations
     alerts = Counter((alert.site, alert.kind, alert.severity) for alert in results.open_alerts())
-    runs, pinned = calibrations.runs(), calibrations.pinned()
+    runs, pinned, muted = calibrations.runs(), calibrations.pinned(), store.mutes.active(clock.now_ms())
     for site, settings in zip(fleet.site_index, fleet.sites, strict=True):
         yield "site_info", (site, settings.name or site, str(settings.simulated).lower()), 1
-        for severity in get_args(Severity):
-            yield "alerts_open", (site, "ramp", severity), alerts[site, "ramp", severity]
+        yield "site_muted", (site,), site in muted
+        for labels in itertools.product([site], get_args(AlertKind), get_args(Severity)):
+            # Ten more series for each site would mostly be zeros.
+            if labels[1] == "ramp" or alerts[labels]:
+                yield "alerts_open", labels, alerts[labels]
         run = runs.get(site)
         yield "calibration_pinned", (site,), site in pinned
         yield "calibration_failed", (site,), run is not None and run.status in ("kept", "failed")
@@ -73,7 +80,7 @@ def store_samples(store: Store, fleet: Fleet) -> Iterator[Sample]:
             classes = Counter(day[0] for day in days)
             for name in get_args(SkyClass):
                 yield "sky_class_sensors", (site, name), classes[name]
-            means = _mean(np.array([day[1:] for day in days], dtype=np.float64))
+            means = mean_of_rows(np.array([day[1:] for day in days], dtype=np.float64))
             for name, mean in zip(("day_kt", "day_dci", "day_ndarr"), means, strict=True):
                 yield name, (site,), mean
 
@@ -85,8 +92,8 @@ def _site_samples(view: SiteView, reporting: Bools, per_sensor: bool) -> Iterato
     yield "last_reading_timestamp_seconds", (site,), np.fmax.reduce(view.newest_ms) / 1000
     yield "calibration_version", (site,), view.calibration.version if view.calibration else 0
     yield "calibration_provisional", (site,), is_provisional(view.calibration, view.site.windows_s)
-    yield f"ghi_{WATTS}", (site,), float(_mean(live["ghi"]))
-    yield f"clear_sky_ghi_{WATTS}", (site,), float(_mean(live["clear_sky"]))
+    yield f"ghi_{WATTS}", (site,), float(mean_of_rows(live["ghi"]))
+    yield f"clear_sky_ghi_{WATTS}", (site,), float(mean_of_rows(live["clear_sky"]))
     for window, window_s in enumerate(view.site.windows_s):
         classes = classes_for(view.calibration, window_s)
         labels = site, window_key(window_s)
@@ -97,13 +104,7 @@ def _site_samples(view: SiteView, reporting: Bools, per_sensor: bool) -> Iterato
             yield "ramps_total", (*labels, name), count
         for name, boundary in zip(CLASS_NAMES[1:], classes.boundaries, strict=True):
             yield "class_boundary_z", (*labels, name), boundary
-    for persistence_s, power in zip(view.persistence_s, _mean(view.wavelet_power[reporting]), strict=True):
+    for persistence_s, power in zip(view.persistence_s, mean_of_rows(view.wavelet_power[reporting]), strict=True):
         yield "wavelet_power", (site, window_key(persistence_s)), power
     for row in np.flatnonzero(reporting) if per_sensor else ():
         yield f"sensor_ghi_{WATTS}", (site, view.site.sensor_ids[row]), view.newest["ghi"][row]
-
-
-def _mean(rows: Floats) -> Floats:
-    """The mean over rows of what is not NaN; NaN, with no warning, if nothing is."""
-    count = np.sum(~np.isnan(rows), axis=0)
-    return np.asarray(np.nansum(rows, axis=0) / np.where(count, count, np.nan))

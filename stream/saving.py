@@ -9,6 +9,7 @@ from ..data import clock
 from ..data.records import Alert, AlertChange
 from ..data.settings import AlertSettings
 from ..data.store import Store
+from ..models.station import to_datetime
 from .engine import Output
 
 
@@ -17,15 +18,31 @@ def save_output(store: Store, output: Output) -> list[AlertChange]:
     with store.database.transaction():
         store.results.save_events(output.events)
         store.results.save_live_days(output.days)
-        news = [change for change in output.alerts if store.results.save_alert(change.alert)]
-        for change in news:
-            store.outbox.enqueue(change, clock.now_ms())
+        news = []
+        for change in output.alerts:
+            if saved := store.results.save_alert(change.alert):
+                news.append(change)
+            if saved or _is_retold(store, change):
+                store.outbox.enqueue(change, clock.now_ms())
     return news
+
+
+def _is_retold(store: Store, change: AlertChange) -> bool:
+    """A health alert can become worth telling with no change to it."""
+    stored = store.results.alert(change.alert.id) if change.notify and change.alert.faults else None
+    return stored is not None and stored.end is None
+
+
+def _ended(alert: Alert) -> Alert:
+    if alert.kind == "ramp":
+        end = (alert.last or alert.start) + dt.timedelta(seconds=AlertSettings().quiet)
+    else:
+        end = max(to_datetime(clock.now_ms()), alert.start)
+    faults = tuple(msgspec.structs.replace(fault, end=fault.end or end) for fault in alert.faults)
+    return msgspec.structs.replace(alert, end=end, faults=faults, revision=alert.revision + bool(faults))
 
 
 def resolve_orphans(store: Store, is_orphan: Callable[[Alert], bool]) -> None:
     """End open alerts that no engine follows any more, as when their site has been removed."""
-    quiet = dt.timedelta(seconds=AlertSettings().quiet)
-    orphans = filter(is_orphan, store.results.open_alerts())
-    ended = [msgspec.structs.replace(alert, end=(alert.last or alert.start) + quiet) for alert in orphans]
+    ended = map(_ended, filter(is_orphan, store.results.open_alerts()))
     save_output(store, Output(alerts=[AlertChange("resolved", alert, notify=False) for alert in ended]))

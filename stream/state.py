@@ -11,6 +11,7 @@ from ..models._arrays import Ints
 from ..models.station import Station
 from .bank import Bank
 from .engine import Engine
+from .health import FaultEpisode
 
 
 class _SavedSite(msgspec.Struct):
@@ -28,6 +29,7 @@ class _Layout(msgspec.Struct):
     sites: list[_SavedSite]
     banks: list[_SavedBank]
     calibrations: list[CalibrationRecord]
+    faults: list[FaultEpisode]
 
 
 def take_snapshot(engine: Engine) -> Snapshot:
@@ -36,6 +38,7 @@ def take_snapshot(engine: Engine) -> Snapshot:
         [_SavedSite(site.id, site.station, site.sensor_ids) for site in engine.fleet.sites],
         [_SavedBank(bank.windows_s, bank.sensors.tolist()) for bank in engine.banks],
         list(engine.calibrations.values()),
+        list(engine.health.episodes.values()),
     )
     arrays = {"episodes": engine.episodes.state}
     for number, bank in enumerate(engine.banks):
@@ -66,6 +69,8 @@ def restore(engine: Engine, snapshot: Snapshot) -> None:
             engine.episodes.state[fleet.site_index[site.id]] = snapshot.arrays["episodes"][row]
     sensors = engine.episodes.state["episodes"]["sensor"]
     sensors[...] = np.array([*by_name, -1])[sensors]
+    newest_ms = {site: engine.newest_ms(number) for site, number in fleet.site_index.items()}
+    engine.health.restore(layout.faults, {fleet.sensor_ids[n] for n in unchanged if n >= 0}, newest_ms)
 
 
 def _restore_bank(bank: Bank, saved: _SavedBank, sensors: Ints, snapshot: Snapshot, number: int) -> None:

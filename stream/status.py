@@ -75,6 +75,7 @@ class SensorStatus(Struct):
     id: str
     latitude: float | None
     longitude: float | None
+    scale: float = 1.0
     time: dt.datetime | None = None
     ghi: float | None = None
     clear_sky: float | None = None
@@ -92,6 +93,7 @@ class SiteStatus(Struct):
     altitude: float
     step_s: float
     label: Label
+    timezone: str
     windows_s: tuple[float, ...]
     simulated: bool
     provisional: bool
@@ -124,6 +126,7 @@ def site_status(site: Site, live: Live, pinned: bool = False, nightly: Run | Non
         altitude=site.altitude,
         step_s=site.station.step_s,
         label=site.label,
+        timezone=site.zone.key,
         windows_s=site.windows_s,
         simulated=site.simulated,
         provisional=is_provisional(live.calibration, site.windows_s),
@@ -144,6 +147,7 @@ def _sensor_status(view: SiteView, row: int) -> SensorStatus:
         id=sensor.id,
         latitude=sensor.latitude,
         longitude=sensor.longitude,
+        scale=view.site.scales[sensor.id],
         time=None if np.isnan(newest_ms) else to_datetime(int(newest_ms)),
         ghi=finite(float(gauge["ghi"])) if shown else None,
         clear_sky=float(gauge["clear_sky"]) if shown else None,

@@ -17,7 +17,7 @@ class Tally:
         #: By site and `Outcome`. The last row is for readings that name no known sensor.
         self.readings = np.zeros((len(fleet.sites) + 1, len(Outcome)), np.int64)
         self.events: Counter[tuple[str, str]] = Counter()
-        self.alerts: Counter[str] = Counter()
+        self.alerts: Counter[tuple[str, str]] = Counter()
         self.checkpoint_failures = 0
         self.forwarded = 0
 
@@ -30,4 +30,4 @@ class Tally:
 
     def count_output(self, output: Output) -> None:
         self.events.update(zip(output.events.columns["site"], output.events.columns["ramp_class"], strict=True))
-        self.alerts.update(change.alert.site for change in output.alerts if change.what == "opened")
+        self.alerts.update((c.alert.site, c.alert.kind) for c in output.alerts if c.what == "opened")

@@ -1,4 +1,4 @@
-"""Other people's programs that tests run on loopback: brokers, Prometheus and Alertmanager."""
+"""Other people's programs that tests run on loopback: brokers, Prometheus, Alertmanager and Chromium."""
 
 import os
 import shutil
@@ -27,6 +27,9 @@ _PLACES = {
         shutil.which("prometheus-alertmanager") or shutil.which("alertmanager"),
         "Debian's prometheus-alertmanager",
     ),
+    "mosquitto": (shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin"), "Debian's mosquitto"),
+    "mosquitto_passwd": (shutil.which("mosquitto_passwd"), "Debian's mosquitto"),
+    "chromium": (shutil.which("chromium") or shutil.which("chromium-browser"), "Debian's chromium"),
     "tsc": (Path(__file__).parent / "deploy/grafana/node_modules/.bin/tsc", "npm, and `make grafana-schema`"),
 }
 

@@ -1,19 +1,26 @@
-"""A webhook on loopback, for Alertmanager to notify."""
+"""A webhook and a mail server on loopback."""
 
+import email
+import email.policy
 import json
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+from aiosmtpd.controller import Controller
+
 
 class Webhook(ThreadingHTTPServer):
-    def __init__(self):
-        super().__init__(("127.0.0.1", 0), _Handler)
-        self.url, self.alerts = f"http://127.0.0.1:{self.server_port}", []
-        threading.Thread(target=self.serve_forever, daemon=True).start()
+    """`answer` gives the status for a body. Only those that got 200 are kept."""
+
+    def __init__(self, port=0, answer=lambda body: 200):
+        super().__init__(("127.0.0.1", port), _Handler)
+        self.url, self.answer = f"http://127.0.0.1:{self.server_port}", answer
+        self.bodies, self.headers = [], []
+        threading.Thread(target=self.serve_forever, args=[0.05], daemon=True).start()
 
     def heard(self, site):
-        """The (severity, status) pairs that have come for a site, in order and without repeats."""
-        ours = (alert for alert in self.alerts if alert["labels"].get("site") == site)
+        """The (severity, status) pairs that Alertmanager has sent for a site, in order and without repeats."""
+        ours = (alert for body in self.bodies for alert in body["alerts"] if alert["labels"].get("site") == site)
         return list(dict.fromkeys((alert["labels"]["severity"], alert["status"]) for alert in ours))
 
     def __exit__(self, *_):
@@ -23,9 +30,35 @@ class Webhook(ThreadingHTTPServer):
 
 class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
-        self.server.alerts += json.loads(self.rfile.read(int(self.headers["Content-Length"])))["alerts"]
-        self.send_response(200)
+        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        if (status := self.server.answer(body)) == 200:
+            self.server.bodies.append(body)
+            self.server.headers.append(self.headers)
+        self.send_response(status)
         self.end_headers()
 
     def log_message(self, *_):
         pass
+
+
+class MailServer:
+    """It refuses mail for nobody@."""
+
+    def __init__(self, port, **options):
+        self.mails = []
+        self._controller = Controller(self, "127.0.0.1", port, server_hostname="localhost", **options)
+
+    async def handle_RCPT(self, server, session, envelope, address, options):  # noqa: N802 (aiosmtpd's name)
+        envelope.rcpt_tos.append(address)
+        return "550 No such user" if address.startswith("nobody@") else "250 OK"
+
+    async def handle_DATA(self, server, session, envelope):  # noqa: N802
+        self.mails.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+        return "250 OK"
+
+    def __enter__(self):
+        self._controller.start()
+        return self
+
+    def __exit__(self, *_):
+        self._controller.stop()

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..errors import FileError, quoted
-from .values import unit_named
+from ..units import unit_named
 
 #: The header must be within this many lines of the top.
 HEAD_LINES = 100
@@ -16,6 +16,10 @@ _TIME_NAME = re.compile(r"(time|time ?stamp|date[ _/-]?time|date)([ _]utc)?", re
 _SENSOR_NAME = re.compile(r"sensor([ _]?id)?", re.IGNORECASE)
 _BRACKETS = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", re.DOTALL)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+class NoHeaderError(FileError):
+    pass
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ class Header:
 
 def find_header(head: Sequence[str], path: Path) -> Header:
     if not any(line.strip() for line in head):
-        raise FileError(f"{path} is empty")
+        raise NoHeaderError(f"{path} is empty")
     for number, line in enumerate(head):
         delimiter = max(_DELIMITERS, key=lambda delimiter: len(_cells(line, delimiter)))
         columns = [_column(index, title) for index, title in enumerate(_cells(line, delimiter))]
@@ -73,7 +77,9 @@ def find_header(head: Sequence[str], path: Path) -> Header:
                 values = tuple(replace(c, unit=next_cells[c.index].strip("[]()") or c.unit) for c in values)
                 number += 1
             return Header(number + 1, delimiter, len(columns), time_columns, sensor.index if sensor else None, values)
-    raise FileError(f"{path} has no header with a time column; it needs a line such as `time,ghi` above the readings")
+    raise NoHeaderError(
+        f"{path} has no header with a time column; it needs a line such as `time,ghi` above the readings"
+    )
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -52,9 +52,7 @@ def select_columns(
     return Selection([column], [only], [f"Column {quoted(column.title)} is taken as the only sensor, {quoted(only)}"])
 
 
-def select_sensors(
-    readings: Readings, known: Collection[str], sensor: str | None, notes: list[str], path: Path
-) -> Readings:
+def select_sensors(readings: Readings, known: Collection[str], sensor: str | None, notes: list[str]) -> Readings:
     """A long file's readings of the known sensors, or of `sensor` alone."""
     present = [readings.names[i] for i in np.unique(readings.sensor)]
     if sensor is not None and len(present) == 1:
@@ -63,8 +61,8 @@ def select_sensors(
     kept = np.array([name in wanted for name in readings.names])[readings.sensor]
     others = [name for name in present if name not in wanted]
     if not kept.any():
-        raise FileError(f"{path} has readings of {listed(others)} but none of {listed(wanted)}; check the ids")
-    if others:
+        notes.append(f"There are readings of {listed(others)} but none of {listed(wanted)}; check the ids")
+    elif others:
         notes.append(f"Readings left out because they are of other sensors: {(~kept).sum():,} of {listed(others)}")
     return readings[kept]
 

@@ -52,13 +52,16 @@ def parse_stamps(text: pd.Series) -> tuple[Ints, Bools]:
     return np.where(readable, time_ms, NEVER).astype(np.int64), naive & readable
 
 
-def localize(wall_ms: Ints, series: Ints, zone: dt.tzinfo) -> Ints:
+def localize(wall_ms: Ints, series: Ints, zone: dt.tzinfo, after_ms: int = NEVER) -> Ints:
     """Wall-clock stamps in UTC; `NEVER` for one that the clock skipped.
 
     In the hour that the clock repeats, a series' first use of a stamp is summer time and its second is not.
+    Nor is one that would then come before `after_ms`, up to which the series has been read.
     """
     first_use = ~pd.DataFrame({"series": series, "wall": wall_ms}).duplicated().to_numpy()
-    return _to_ms(pd.to_datetime(wall_ms, unit="ms").tz_localize(zone, ambiguous=first_use, nonexistent="NaT"))
+    wall = pd.to_datetime(wall_ms, unit="ms")
+    summer, winter = (_to_ms(wall.tz_localize(zone, np.full(len(wall), dst), "NaT")) for dst in (True, False))
+    return np.where(first_use & (summer >= after_ms), summer, winter)
 
 
 def _to_ms(stamps: pd.DatetimeIndex) -> Ints:

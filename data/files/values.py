@@ -1,7 +1,5 @@
 """Numbers in text, and their units."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -11,24 +9,6 @@ _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--")
 _PLAIN_NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 # Irradiance has four digits at most, so only this form can hold a thousands separator and nothing else.
 _EITHER_WAY = r"[+-]?[1-9][.,]\d{3}"
-
-#: For each unit, its factor to W/m² or to J/m², and whether it is such an energy an interval.
-UNITS = {
-    "W/m2": (1.0, False),
-    "kW/m2": (1e3, False),
-    "Wh/m2": (3600.0, True),
-    "kWh/m2": (3.6e6, True),
-    "J/m2": (1.0, True),
-    "kJ/m2": (1e3, True),
-    "MJ/m2": (1e6, True),
-    "J/cm2": (1e4, True),
-}
-
-
-def unit_named(text: str) -> str | None:
-    """The key of `UNITS` that the text spells, if any."""
-    plain = re.sub(r"[\s^*·()\[\]]", "", text).replace("²", "2").replace("m-2", "/m2").lower()
-    return next((unit for unit in UNITS if unit.lower() == plain), None)
 
 
 class NumberReader:

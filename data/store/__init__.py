@@ -12,6 +12,7 @@ from .calibrations import Calibrations
 from .database import Database
 from .history import History
 from .journal import Journal
+from .mutes import Mutes
 from .outbox import Outbox
 from .profiles import Profiles
 from .results import Results
@@ -33,7 +34,8 @@ class Store:
         self.history = History(folder / "history", folder / "locks")
         self.journal = Journal(self.database, self.history, self.lock("archive"))
         self.results = Results(self.database)
-        self.outbox = Outbox(self.database, self.results)
+        self.mutes = Mutes(self.database)
+        self.outbox = Outbox(self.database, self.results, self.mutes)
         self.calibrations = Calibrations(self.database)
         self.profiles = Profiles(self.database)
         self.snapshots = Snapshots(folder / "snapshots")

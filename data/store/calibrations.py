@@ -98,10 +98,11 @@ class Calibrations:
                 [site, now_ms, None if status in ("kept", "failed") else now_ms, status, message],
             )
 
-    def runs(self) -> dict[str, Run]:
+    def runs(self, only_site: str | None = None) -> dict[str, Run]:
+        rows = self._database.query("SELECT * FROM nightly_runs WHERE site = coalesce(?, site)", [only_site])
         return {
             site: Run(to_datetime(ran), succeeded and to_datetime(succeeded), status, message)
-            for site, ran, succeeded, status, message in self._database.query("SELECT * FROM nightly_runs")
+            for site, ran, succeeded, status, message in rows
         }
 
     def _enforce(self, site: str, version: int, pinned: bool) -> None:

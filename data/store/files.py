@@ -8,11 +8,11 @@ from typing import BinaryIO
 
 
 @contextmanager
-def durable_file(path: Path) -> Iterator[BinaryIO]:
-    """Write, sync, rename. Only one writer may work in a folder at a time."""
+def durable_file(path: Path, shared_folder: bool = False) -> Iterator[BinaryIO]:
+    """Write, sync, rename. Only one writer may work in a folder at a time, or if that is shared, on a file."""
     make_folder(path.parent)
     # One fixed, hidden name: readers of the folder skip it, and what a crash leaves is overwritten.
-    draft = path.with_name(".draft")
+    draft = path.with_name(f".{path.name}.draft" if shared_folder else ".draft")
     try:
         with draft.open("wb") as file:
             yield file

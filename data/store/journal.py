@@ -1,7 +1,7 @@
 """The journal: every input that changed the engine, in order, until history and a snapshot cover it."""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -22,28 +22,34 @@ _ENTRIES_AT_ONCE = 256
 _ARCHIVE_ROWS_AT_ONCE = 4_000_000
 _ARCHIVED = "archived"
 
-Entry = tuple[Literal["readings", "tick", "calibration"], bytes]
+#: In place of the solar day of a reading that history must not get.
+NOT_FOR_HISTORY = np.iinfo(np.int32).min
+
+#: The kind, the body, and for readings when they arrived.
+Entry = tuple[Literal["readings", "tick", "calibration"], bytes, int | None]
 
 
 @dataclass(frozen=True)
 class Tick:
-    """The wall clock, as shown to the sensors that had gone quiet."""
+    """The wall clock, as shown to the sensors that were overdue, and those unheard for long enough to be silent."""
 
     now_ms: int
     idle: Bools
+    unheard: Bools
 
 
 class _StoredTick(msgspec.Struct):
     now_ms: int
     keys: list[int]
+    unheard: list[int]
 
 
-def readings_entry(keys: Ints, readings: Readings, day: Ints) -> Entry:
+def readings_entry(keys: Ints, readings: Readings, day: Ints, arrived_ms: int | None = None) -> Entry:
     """`keys` has the key for each of the readings' names, and `day` each reading's solar day."""
     rows = np.empty(len(readings), _ROW)
     rows["key"], rows["day"] = keys[readings.sensor], day
     rows["time_ms"], rows["ghi"] = readings.time_ms, readings.ghi
-    return "readings", rows.tobytes()
+    return "readings", rows.tobytes(), arrived_ms
 
 
 class Codec:
@@ -55,14 +61,15 @@ class Codec:
         self._sensor_of_key = np.full(key_count, -1, np.int64)
         self._sensor_of_key[keys] = np.arange(len(keys))
 
-    def readings(self, readings: Readings, day: Ints) -> Entry:
-        return readings_entry(self._keys, readings, day)
+    def readings(self, readings: Readings, day: Ints, arrived_ms: int) -> Entry:
+        return readings_entry(self._keys, readings, day, arrived_ms)
 
     def tick(self, tick: Tick) -> Entry:
-        return "tick", msgspec.json.encode(_StoredTick(tick.now_ms, self._keys[tick.idle].tolist()))
+        stored = _StoredTick(tick.now_ms, self._keys[tick.idle].tolist(), self._keys[tick.unheard].tolist())
+        return "tick", msgspec.json.encode(stored), None
 
     def calibration(self, record: CalibrationRecord) -> Entry:
-        return "calibration", msgspec.json.encode(record)
+        return "calibration", msgspec.json.encode(record), None
 
     def decode(self, kind: str, body: bytes) -> Readings | Tick | CalibrationRecord:
         """The input, less any sensors that the fleet no longer has."""
@@ -70,7 +77,7 @@ class Codec:
             return msgspec.json.decode(body, type=CalibrationRecord)
         if kind == "tick":
             stored = msgspec.json.decode(body, type=_StoredTick)
-            return Tick(stored.now_ms, np.isin(self._keys, stored.keys))
+            return Tick(stored.now_ms, np.isin(self._keys, stored.keys), np.isin(self._keys, stored.unheard))
         rows = np.frombuffer(body, _ROW)
         sensor = self._sensor_of_key[rows["key"]]
         return Readings(self._fleet.sensor_ids, sensor, rows["time_ms"], rows["ghi"])[sensor >= 0]
@@ -98,15 +105,15 @@ class Journal:
 
     def append(self, entries: Sequence[Entry]) -> None:
         with self._database.transaction() as connection:
-            connection.executemany("INSERT INTO journal (kind, body) VALUES (?, ?)", entries)
+            connection.executemany("INSERT INTO journal (kind, body, arrived) VALUES (?, ?, ?)", entries)
 
     def last_seq(self) -> int:
         rows = self._database.query("SELECT seq FROM sqlite_sequence WHERE name = 'journal'")
         return int(rows[0][0]) if rows else 0
 
-    def entries(self, after_seq: int) -> Iterator[tuple[int, str, bytes]]:
+    def entries(self, after_seq: int) -> Iterator[tuple[int, str, bytes, int | None]]:
         """Entries with their numbers, up to the last that was there at the start."""
-        sql = "SELECT seq, kind, body FROM journal WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ?"
+        sql = "SELECT seq, kind, body, arrived FROM journal WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ?"
         last_seq = self.last_seq()
         while rows := self._database.query(sql, [after_seq, last_seq, _ENTRIES_AT_ONCE]):
             yield from rows
@@ -124,7 +131,7 @@ class Journal:
     def archive(self) -> None:
         """Copy new readings to history."""
         with self._archive_lock:
-            for seq, rows in self._unarchived():
+            for seq, rows in self._readings_after(self._database.mark(_ARCHIVED)):
                 sites, sensors = self._names_by_key()
                 site_ids, site_of_key = np.unique(np.array(sites, dtype=object), return_inverse=True)
                 for site, at_site in groups(site_of_key[rows["key"]]):
@@ -133,29 +140,36 @@ class Journal:
                         self._history.append(site_ids[site], day_to_date(day), readings)
                 self._database.set_mark(_ARCHIVED, seq)
 
-    def recent(self, site: str) -> dict[dt.date, Readings]:
-        """A site's readings that history may lack. Call this before reading history, to miss none."""
+    def recent(self, site: str, after_seq: int = 0) -> tuple[dict[dt.date, Readings], int]:
+        """A site's readings after that entry that history may lack, and the last entry that was looked at.
+
+        Call this before reading history, to miss none.
+        """
         keys = [key for (key,) in self._database.query("SELECT key FROM sensors WHERE site = ?", [site])]
-        parts = [rows[np.isin(rows["key"], keys)] for _, rows in self._unarchived()]
-        rows, sensors = np.concatenate([np.empty(0, _ROW), *parts]), self._names_by_key()[1]
-        return {day_to_date(day): _as_readings(rows[on_day], sensors) for day, on_day in groups(rows["day"])}
+        seq, parts = max(after_seq, self._database.mark(_ARCHIVED)), [np.empty(0, _ROW)]
+        for last, rows in self._readings_after(seq):
+            parts.append(rows[np.isin(rows["key"], keys)])
+            seq = last
+        rows = np.concatenate(parts)
+        names = dict(self._database.query("SELECT key, sensor FROM sensors WHERE site = ?", [site]))
+        return {day_to_date(day): _as_readings(rows[on_day], names) for day, on_day in groups(rows["day"])}, seq
 
     def sites_of(self, sensor: str) -> list[str]:
         """Every site that the sensor has belonged to."""
         return [site for (site,) in self._database.query("SELECT site FROM sensors WHERE sensor = ?", [sensor])]
 
-    def _unarchived(self) -> Iterator[tuple[int, Records]]:
+    def _readings_after(self, after_seq: int) -> Iterator[tuple[int, Records]]:
         bodies: list[bytes] = []
         size = seq = 0
-        for seq, kind, body in self.entries(self._database.mark(_ARCHIVED)):
+        for seq, kind, body, _ in self.entries(after_seq):
             if kind == "readings":
                 bodies.append(body)
                 size += len(body)
             if size >= _ARCHIVE_ROWS_AT_ONCE * _ROW.itemsize:
-                yield seq, np.frombuffer(b"".join(bodies), _ROW)
+                yield seq, _for_history(bodies)
                 bodies, size = [], 0
         if seq:
-            yield seq, np.frombuffer(b"".join(bodies), _ROW)
+            yield seq, _for_history(bodies)
 
     def _names_by_key(self) -> tuple[list[str], list[str]]:
         rows = self._database.query("SELECT key, site, sensor FROM sensors ORDER BY key")
@@ -166,6 +180,12 @@ class Journal:
         return sites, sensors
 
 
-def _as_readings(rows: Records, sensors: Sequence[str]) -> Readings:
+def _for_history(bodies: Sequence[bytes]) -> Records:
+    rows = np.frombuffer(b"".join(bodies), _ROW)
+    kept = rows["day"] != NOT_FOR_HISTORY
+    return rows if kept.all() else rows[kept]
+
+
+def _as_readings(rows: Records, sensors: Sequence[str] | Mapping[int, str]) -> Readings:
     keys, sensor = np.unique(rows["key"], return_inverse=True)
     return Readings([sensors[key] for key in keys], sensor, rows["time_ms"], rows["ghi"])

@@ -18,7 +18,7 @@ def readings_between(
 ) -> Iterator[Readings]:
     """A day at a time, from `from_ms` up to but not including `to_ms`, sorted by time and then sensor id."""
     first, last = (to_datetime(min(max(ms, EARLIEST_MS), LATEST_MS)).date() for ms in (from_ms, to_ms))
-    recent = store.journal.recent(site)
+    recent, _ = store.journal.recent(site)
     dates: Sequence[dt.date] = sorted({*store.history.dates(site), *recent}, reverse=descending)
     for date in dates:
         if first - _MARGIN <= date <= last + _MARGIN:

@@ -1,11 +1,18 @@
 """Which alerts each receiver is owed. Rows are written in the same transaction as their alerts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from ..records import Alert, AlertChange, Severity
+import msgspec
+
+from ..records import Alert, AlertChange
+from ..settings import Severity
 from .database import Database
+from .mutes import Mutes
 from .results import Results
+
+#: Whether a receiver wants to hear of an alert.
+Route = Callable[[Alert], bool]
 
 
 @dataclass(frozen=True)
@@ -26,43 +33,66 @@ class Owed:
 
 
 class Outbox:
-    def __init__(self, database: Database, results: Results) -> None:
-        self._database = database
-        self._results = results
-        self._receivers: Sequence[str] = ()
+    """While a site is muted, receivers hear only of the end of alerts that they know. The rest waits."""
 
-    def address_to(self, receivers: Sequence[str], now_ms: int) -> None:
+    def __init__(self, database: Database, results: Results, mutes: Mutes) -> None:
+        self._database, self._results, self._mutes = database, results, mutes
+        self._routes: Mapping[str, Route] = {}
+
+    def address_to(self, routes: Mapping[str, Route], now_ms: int) -> None:
         """Queue for these receivers from now on. A new one inherits what the former ones were owed."""
-        self._receivers = receivers
+        self._routes = routes
         with self._database.transaction() as connection:
             former = {name for (name,) in connection.execute("SELECT DISTINCT receiver FROM outbox")}
-            for name in set(receivers) - former:
-                connection.execute(
-                    "INSERT INTO outbox SELECT DISTINCT ?, alert, 0, ?, NULL, NULL FROM outbox", [name, now_ms]
-                )
-            connection.executemany("DELETE FROM outbox WHERE receiver = ?", [[name] for name in former - {*receivers}])
+            known = {name for name in routes if self._database.mark(f"receiver {name}")}
+            gone = former - routes.keys()
+            for alert in self._results.alerts.page.all({"id IN (SELECT alert FROM outbox)": True}):
+                if alert.end is None or gone:
+                    self._start(alert, [name for name in routes if name not in known], now_ms)
+            connection.executemany("DELETE FROM outbox WHERE receiver = ?", [[name] for name in gone])
+            for name in routes.keys() - known:
+                self._database.set_mark(f"receiver {name}", 1)
 
     def enqueue(self, change: AlertChange, now_ms: int) -> None:
         """Old readings start no notification, but whoever has heard of an alert hears the rest of it."""
-        starts = change.notify and change.what != "resolved"
+        alert = change.alert
         with self._database.transaction() as connection:
-            connection.executemany(
-                "INSERT OR IGNORE INTO outbox VALUES (?, ?, 0, NULL, NULL, NULL)",
-                [(receiver, change.alert.id) for receiver in self._receivers if starts],
-            )
+            if change.notify and change.what != "resolved":
+                self._start(alert, list(self._routes), now_ms)
+            if alert.end is not None and alert.site in self._mutes.active(now_ms):
+                connection.execute("DELETE FROM outbox WHERE alert = ? AND severity IS NULL", [alert.id])
             connection.execute(
                 "UPDATE outbox SET changes = changes + 1, queued = coalesce(queued, ?) WHERE alert = ?",
-                [now_ms, change.alert.id],
+                [now_ms, alert.id],
             )
 
-    def owed(self, receiver: str) -> list[Owed]:
+    def _start(self, alert: Alert, receivers: Sequence[str], now_ms: int) -> None:
+        with self._database.transaction() as connection:
+            connection.executemany(
+                "INSERT OR IGNORE INTO outbox VALUES (?, ?, 0, ?, NULL, NULL)",
+                [(name, alert.id, now_ms) for name in receivers if self._routes[name](alert)],
+            )
+
+    def owed(self, receiver: str, now_ms: int, only_pending: bool = False) -> list[Owed]:
+        """Oldest first."""
+        ours = "FROM outbox WHERE receiver = ?" + (" AND queued IS NOT NULL" if only_pending else "")
         # Rows are read before alerts, so an alert is never older than its count of changes.
-        rows = self._database.query(
-            "SELECT alert, changes, queued IS NOT NULL, severity, fired FROM outbox WHERE receiver = ?", [receiver]
-        )
-        alerts = self._results.alerts.page.all({"id IN (SELECT alert FROM outbox WHERE receiver = ?)": receiver})
-        by_id = {alert: rest for alert, *rest in rows}
-        return [Owed(alert, *by_id[alert.id]) for alert in alerts if alert.id in by_id]
+        rows = self._database.query(f"SELECT alert, changes, queued IS NOT NULL, severity, fired {ours}", [receiver])
+        if not rows:
+            return []
+        by_id, muted, owed = {alert: rest for alert, *rest in rows}, self._mutes.active(now_ms), []
+        for alert in self._results.alerts.page.all({f"id IN (SELECT alert {ours})": receiver}):
+            if alert.id not in by_id:
+                continue
+            changes, pending, known_as, fired_ms = by_id[alert.id]
+            if alert.site not in muted or alert.severity == known_as:
+                owed.append(Owed(alert, changes, pending, known_as, fired_ms))
+            elif known_as and alert.end is not None:
+                owed.append(Owed(msgspec.structs.replace(alert, severity=known_as), changes, True, known_as, fired_ms))
+            elif known_as:
+                # No count of changes matches this one, so the escalation stays pending until the mute ends.
+                owed.append(Owed(msgspec.structs.replace(alert, severity=known_as), -1, False, known_as, fired_ms))
+        return owed
 
     def delivered(self, receiver: str, firing: Sequence[Owed], resolved: Sequence[Owed], now_ms: int) -> None:
         """Record a delivery. An alert that has changed meanwhile stays pending."""
@@ -77,9 +107,12 @@ class Outbox:
                 [(owed.alert.id, receiver, owed.changes) for owed in resolved],
             )
 
-    def backlog(self, receiver: str) -> tuple[int, int | None]:
-        """How many alerts are pending, and when the oldest was queued."""
+    def backlog(self, receiver: str, now_ms: int) -> tuple[int, int | None]:
+        """How many alerts are pending and not held by a mute, and when the oldest was queued."""
         count, oldest_ms = self._database.query(
-            "SELECT count(queued), min(queued) FROM outbox WHERE receiver = ?", [receiver]
+            "SELECT count(*), min(queued) FROM outbox JOIN alerts ON id = alert "
+            "WHERE receiver = ? AND queued IS NOT NULL AND (site NOT IN (SELECT site FROM mutes WHERE until > ?) "
+            'OR "end" IS NOT NULL AND outbox.severity IS NOT NULL)',
+            [receiver, now_ms],
         )[0]
         return count, oldest_ms

@@ -19,14 +19,17 @@ def _time_to_ms(time: dt.datetime) -> int:
     return to_ms(time.timestamp())
 
 
+_JSON = (lambda value: msgspec.json.encode(value).decode(), msgspec.json.decode)
 _CODECS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     "start": (_time_to_ms, to_datetime),
     "end": (_time_to_ms, to_datetime),
     "peak": (_time_to_ms, to_datetime),
     "last": (_time_to_ms, to_datetime),
+    "acknowledged": (_time_to_ms, to_datetime),
     "date": (str, str),
     "provisional": (int, bool),
-    "wavelet": (lambda levels: msgspec.json.encode(levels).decode(), msgspec.json.decode),
+    "wavelet": _JSON,
+    "faults": _JSON,
 }
 
 
@@ -78,14 +81,34 @@ class Results:
         self.events.save_rows(events.rows(), replace_if='excluded."end" >= "end"')
 
     def save_alert(self, alert: Alert) -> bool:
-        """Save the alert if it supersedes what is stored. Returns whether it did."""
-        news = all(map(alert.supersedes, self.alerts.page.all({"id = ?": alert.id})))
-        self.alerts.save([alert] if news else [])
-        return news
+        """Save the alert if it supersedes what is stored, and say so. It stays acknowledged unless it is worse."""
+        if (stored := self.alert(alert.id)) is not None:
+            worse = (stored.severity, alert.severity) == ("warning", "critical") and alert.end is None
+            returns = alert.kind != "ramp" and stored.end is not None and alert.end is None
+            alert = msgspec.structs.replace(alert, acknowledged=None if worse or returns else stored.acknowledged)
+            if not alert.supersedes(stored):
+                return False
+        self.alerts.save([alert])
+        return True
+
+    def alert(self, alert_id: str) -> Alert | None:
+        return next(iter(self.alerts.page.all({"id = ?": alert_id})), None)
+
+    def acknowledge(self, alert_id: str, now_ms: int | None) -> Alert | None:
+        """Mark an alert as seen, or with None as not. Returns it, if there is one."""
+        with self._database.transaction() as connection:
+            connection.execute(
+                "UPDATE alerts SET acknowledged = iif(:now IS NULL, NULL, coalesce(acknowledged, :now)) WHERE id = :id",
+                {"now": now_ms, "id": alert_id},
+            )
+            return self.alert(alert_id)
+
+    def health_alerts(self, site: str) -> list[Alert]:
+        return self.alerts.page.all({"site = ?": site, "kind != 'ramp'": True})
 
     def save_live_days(self, days: Sequence[Day]) -> None:
         """Save days, except over fuller ones: the nightly job sees late and imported readings too."""
-        self.days.save(days, replace_if="excluded.coverage >= coverage")
+        self.days.save(days, replace_if="excluded.coverage >= coverage AND fault IS NULL")
 
     def save_recomputed_days(self, days: Sequence[Day]) -> None:
         """Save days, except over fuller ones from before the site's step was changed."""
@@ -110,7 +133,7 @@ class Results:
         """Sky class, Kt, DCI and nDARR of each sensor, on the last date that the site has."""
         return self._database.query(
             "SELECT sky_class, kt, dci, ndarr FROM days "
-            "WHERE site = :site AND date = (SELECT max(date) FROM days WHERE site = :site)",
+            "WHERE site = :site AND fault IS NULL AND date = (SELECT max(date) FROM days WHERE site = :site)",
             {"site": site},
         )
 

@@ -5,7 +5,7 @@ CREATE TABLE marks (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID
 -- Keys stay the same when the configuration changes.
 CREATE TABLE sensors (key INTEGER PRIMARY KEY, site TEXT NOT NULL, sensor TEXT NOT NULL, UNIQUE (site, sensor));
 
-CREATE TABLE journal (seq INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT NOT NULL, body BLOB NOT NULL);
+CREATE TABLE journal (seq INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT NOT NULL, body BLOB NOT NULL, arrived INTEGER);
 
 CREATE TABLE events (
     id TEXT NOT NULL,
@@ -41,7 +41,10 @@ CREATE TABLE alerts (
     delta REAL,
     z REAL,
     last INTEGER,
-    provisional INTEGER NOT NULL
+    provisional INTEGER NOT NULL,
+    faults TEXT NOT NULL, -- JSON
+    revision INTEGER NOT NULL,
+    acknowledged INTEGER
 ) WITHOUT ROWID;
 CREATE INDEX alerts_by_start ON alerts (start, id);
 CREATE INDEX alerts_by_site ON alerts (site, start, id);
@@ -57,6 +60,9 @@ CREATE TABLE outbox (
     fired INTEGER,
     PRIMARY KEY (alert, receiver)
 ) WITHOUT ROWID;
+CREATE INDEX outbox_by_receiver ON outbox (receiver, queued);
+
+CREATE TABLE mutes (site TEXT PRIMARY KEY, until INTEGER NOT NULL, reason TEXT NOT NULL) WITHOUT ROWID;
 
 CREATE TABLE days (
     id TEXT NOT NULL,
@@ -73,6 +79,7 @@ CREATE TABLE days (
     step_s REAL NOT NULL,
     provisional INTEGER NOT NULL,
     wavelet TEXT NOT NULL, -- JSON
+    fault TEXT,
     PRIMARY KEY (date, site, sensor)
 );
 CREATE INDEX days_by_site ON days (site, date, sensor);

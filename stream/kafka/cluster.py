@@ -42,7 +42,8 @@ class Cluster:
         password = read_secret(PASSWORD_VARIABLE, config.optional_path(settings.password_file))
         if settings.sasl and not password:
             raise ConfigError(f"{config.path}: kafka.sasl needs a password; set {PASSWORD_VARIABLE} or password_file")
-        return cls(settings, _tls_context(config, settings) if settings.tls else None, password)
+        tls = config.tls_context("kafka", settings, read_secret(KEY_PASSWORD_VARIABLE, None)) if settings.tls else None
+        return cls(settings, tls, password)
 
     def topic(self, topic: Topic) -> str:
         return f"{self.settings.prefix}.{topic}"
@@ -151,16 +152,3 @@ class Cluster:
             "sasl_plain_username": self.settings.username,
             "sasl_plain_password": self.password,
         }
-
-
-def _tls_context(config: Config, settings: KafkaSettings) -> ssl.SSLContext:
-    key = "ca_file"
-    try:
-        context = ssl.create_default_context(cafile=config.optional_path(settings.ca_file))
-        if settings.cert_file:
-            key = "cert_file or key_file"
-            files = config.resolve(settings.cert_file), config.optional_path(settings.key_file)
-            context.load_cert_chain(*files, password=read_secret(KEY_PASSWORD_VARIABLE, None) or "")
-    except OSError as error:
-        raise ConfigError(f"{config.path}: kafka.{key} cannot be loaded: {error.strerror or error}") from None
-    return context

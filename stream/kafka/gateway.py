@@ -2,14 +2,13 @@
 
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from ...data import clock
 from ...data.readings import Outcome, Readings, screen
-from ...models.quality import without_sentinels
+from ...models._arrays import Floats, Ints
 from ...models.sun import SunTables
 from ..backend import UnavailableError, Verdicts
 from ..status import Live
@@ -24,11 +23,14 @@ _SENDERS = 16
 
 
 class Gateway:
-    """It refuses what needs no memory to judge. Only a worker can tell a repeat or a late reading."""
+    """It refuses what needs no memory to judge. Only a worker can tell a repeat or a late reading.
+
+    Refused values are sent on all the same, because they show a wrong unit or clock. The workers count them.
+    """
 
     def __init__(self, cluster: Cluster, tally: Tally, watch: Watch, recorder: Recorder) -> None:
         self.fleet = tally.fleet
-        self._cluster, self._tally, self._watch, self._recorder = cluster, tally, watch, recorder
+        self._cluster, self._watch, self._recorder = cluster, watch, recorder
         self._writer = Writer(cluster)
         self._sun = SunTables([site.station for site in self.fleet.sites])
         self._lock = threading.Lock()
@@ -51,15 +53,16 @@ class Gateway:
     def live(self, site: int) -> Live:
         return self._recorder.live(self.fleet.sites[site])
 
+    def newest(self) -> tuple[Ints, Floats]:
+        return self._recorder.newest_ms, self._recorder.newest_ghi
+
     def _forward(self, readings: Readings) -> Verdicts:
         if trouble := self.trouble:
             raise UnavailableError(trouble)
-        readings = replace(readings, ghi=without_sentinels(readings.ghi))
+        ghi = self.fleet.in_watts(readings).ghi
         with self._lock:
             sun = self._sun.locate(self.fleet.site_of[readings.sensor], readings.time_ms)
-        outcome, limit = screen(readings.time_ms, readings.ghi, sun, clock.now_ms())
-        self._writer.send(reading_messages(self._cluster, self.fleet, readings[outcome == Outcome.SCORED]))
-        outcome[(outcome == Outcome.SCORED) & np.isnan(readings.ghi)] = Outcome.MISSING
-        with self._lock:
-            self._tally.count_readings(readings.sensor, outcome)
+        outcome, limit = screen(readings.time_ms, ghi, sun, clock.now_ms())
+        self._writer.send(reading_messages(self._cluster, self.fleet, readings))
+        outcome[(outcome == Outcome.SCORED) & np.isnan(ghi)] = Outcome.MISSING
         return outcome, limit

@@ -9,13 +9,16 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Self
 
 import msgspec
+import numpy as np
 
 from ...data import clock
 from ...data.errors import UserError
+from ...data.readings import Readings
 from ...data.records import Day, Event, Events
 from ...data.settings import Site
 from ...data.store import Store
 from ...data.store.journal import Entry, readings_entry
+from ...models._arrays import NEVER
 from .. import pipeline
 from ..backend import UnavailableError
 from ..backoff import Backoff
@@ -52,6 +55,8 @@ class Recorder:
         self._reader, self._writer = Reader(cluster), Writer(cluster)
         self._positions = {place: store.database.mark(self._mark(place)) for place in recorded_places(cluster)}
         self._sensors: dict[str, SensorStatus] = {}
+        self.newest_ms = np.full(len(tally.fleet.sensor_ids), NEVER)
+        self.newest_ghi = np.full(len(tally.fleet.sensor_ids), np.nan)
         self._revision = 0
         self._writable = True
         self._awaited: Sighting | None = None
@@ -78,7 +83,10 @@ class Recorder:
         self._writer.close()
 
     def live(self, site: Site) -> Live:
-        sensors = [self._sensors.get(s.id) or SensorStatus(s.id, s.latitude, s.longitude) for s in site.sensors]
+        sensors = [
+            self._sensors.get(s.id) or SensorStatus(s.id, s.latitude, s.longitude, site.scales[s.id])
+            for s in site.sensors
+        ]
         return Live(self._store.calibrations.in_force(site.id), sensors)
 
     def samples(self) -> Iterator[Sample]:
@@ -149,6 +157,7 @@ class Recorder:
             readings, day = accepted.unpack()
             entries.append(readings_entry(self._store.journal.keys(accepted.sensors), readings, day))
             self._unarchived += len(readings)
+            self._note_newest(readings)
         elif topic == "events":
             events.append(msgspec.json.decode(value, type=Event))
         elif topic == "alerts":
@@ -157,6 +166,13 @@ class Recorder:
             output.days.append(msgspec.json.decode(value, type=Day))
         else:
             self._sensors |= {sensor.id: sensor for sensor in msgspec.json.decode(value, type=list[SensorStatus])}
+
+    def _note_newest(self, readings: Readings) -> None:
+        sensor = np.array([self._tally.fleet.sensor_index.get(name, -1) for name in readings.names])[readings.sensor]
+        sensor, readings = sensor[sensor >= 0], readings[sensor >= 0]
+        np.maximum.at(self.newest_ms, sensor, readings.time_ms)
+        newest = readings.time_ms == self.newest_ms[sensor]
+        self.newest_ghi[sensor[newest]] = readings.ghi[newest]
 
     def _note_progress(self) -> None:
         awaited = self._awaited = self._awaited or self._watch.sighting

@@ -3,6 +3,7 @@
 1. On taking a partition over, restore its snapshot and replay the log from the snapshot's offset.
 2. Score messages strictly by offset, and wait until the brokers have all of the output.
 3. Only then may a snapshot cover those messages.
+4. A silence is the one result that no replay brings back, so it goes into a snapshot before it is sent.
 
 Faust can drop a message around a rebalance and commit past it, so its offsets are not trusted: whatever it does not
 deliver in sequence is read from the log directly. After any failure a partition's state is thrown away and rebuilt.
@@ -59,12 +60,14 @@ class _Held:
     Attributes:
         caught_up: The latest sighting whose messages have all been scored.
         awaited: The sighting that is being worked towards.
+        timed: The sighting up to which time has passed, until silences have been looked for.
         calibrations_seen: How far into the calibrations topic the shard is up to date.
     """
 
     shard: Shard
     caught_up: Sighting | None = None
     awaited: Sighting | None = None
+    timed: Sighting | None = None
     calibrations_seen: int = 0
     taken_s: float = field(default_factory=time.monotonic)
     fed_s: float = field(default_factory=time.monotonic)
@@ -195,6 +198,11 @@ class Scorer:
             self._reported_s = now_s
             outgoing += [m for held in holding for m in held.shard.statuses(_STATUS_SENSORS // len(holding) + 1)]
         await self._send(outgoing)
+        for held in holding:
+            timed, held.timed = held.timed, None
+            if timed and (silences := held.shard.notice_silence(timed.time_ms, timed.monotonic_s)):
+                await self._save(held)
+                await self._send(silences)
         self._caught_up_ms = min(
             (h.caught_up.time_ms if h.caught_up else self._caught_up_ms for h in holding), default=sighting.time_ms
         )
@@ -207,6 +215,7 @@ class Scorer:
             snapshot, manifest = found
             restore(shard.engine, snapshot)
             shard.position, shard.logged_ms = manifest.position, manifest.logged_ms
+            await self._send(shard.restate())
             # The last owner may have published results for all of these, under the snapshot's calibrations.
             ends = await asyncio.to_thread(self._reader.ends, [place])
             await self._read_directly(shard, ends[place])
@@ -243,6 +252,7 @@ class Scorer:
                 held.caught_up, held.awaited = awaited, None
                 if awaited.monotonic_s - awaited.recovered_s >= _QUIET_AFTER_OUTAGE_S:
                     outgoing += shard.advance(awaited.time_ms, awaited.monotonic_s)
+                    held.timed = awaited
         return outgoing
 
     async def _read_directly(self, shard: Shard, end: int, batches: int | None = None) -> None:

@@ -20,15 +20,14 @@ from .cluster import Cluster
 from .link import Outgoing, Writer
 from .wire import reading_messages, within_limit
 
-_RETRY_FOR_S = 120
-
 log = logging.getLogger(__name__)
 
 
 class KafkaSender:
     """With no configuration it knows no sites, so it sends to one partition and the workers pass readings on."""
 
-    def __init__(self, url: str, config: Config | None) -> None:
+    def __init__(self, url: str, config: Config | None, retry_for_s: float = 120.0) -> None:
+        self._retry_for_s = retry_for_s
         self._fleet = config.fleet if config else None
         settings = _settings(url, config.settings.kafka if config else None)
         self._cluster = Cluster.of(config, settings) if config else Cluster(settings)
@@ -48,8 +47,8 @@ class KafkaSender:
     def __exit__(self, *_: object) -> None:
         self._writer.close()
 
-    def sensors(self) -> list[str] | None:
-        return list(self._fleet.sensor_ids) if self._fleet else None
+    def sensors(self, patient: bool = False) -> dict[str, float] | None:
+        return self._fleet.scales if self._fleet else None
 
     def send(self, readings: Readings) -> Receipt:
         """Everything counts as accepted: a worker's rejections go to the rejects topic."""
@@ -60,7 +59,7 @@ class KafkaSender:
             numbers = np.array([self._fleet.sensor_index.get(name, -1) for name in readings.names])[readings.sensor]
             in_fleet = Readings(self._fleet.sensor_ids, numbers, readings.time_ms, readings.ghi)
             messages = list(reading_messages(self._cluster, self._fleet, in_fleet))
-        give_up_s, backoff = time.monotonic() + _RETRY_FOR_S, Backoff(longest_s=4)
+        give_up_s, backoff = time.monotonic() + self._retry_for_s, Backoff(longest_s=4)
         while True:
             try:
                 self._writer.send(messages)

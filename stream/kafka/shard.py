@@ -36,7 +36,7 @@ class Shard:
         self.place: Place = ("readings", partition)
         self.engine = Engine(Fleet([fleet.sites[number] for number in sites]))
         self.lock = threading.Lock()
-        self.idle = IdleWatch(len(self.engine.fleet.sensor_ids), now_s)
+        self.idle = IdleWatch(self.engine.fleet, now_s)
         self.position = self.logged_ms = 0
         self.changed = False
         self._cluster, self._tally, self._fleet = cluster, tally, fleet
@@ -48,20 +48,22 @@ class Shard:
 
     def take(self, messages: Sequence[Message], position: int, now_ms: int, now_s: float) -> list[Outgoing]:
         """Score every message from `self.position` up to `position`."""
-        decoded, sizes = decode_bodies([message.value or b"" for message in messages], self._fleet)
+        logged_ms = np.array([message.timestamp_ms for message in messages], np.int64)
+        sent_ms = np.where(logged_ms > 0, np.minimum(logged_ms, now_ms), now_ms)
+        bodies = [message.value or b"" for message in messages]
+        decoded, sizes = decode_bodies(bodies, self._fleet, lambda _, number: int(sent_ms[number]))
         readings, origin = decoded.readings, np.repeat(np.arange(len(messages)), sizes)[decoded.index]
         own = self._own_number[readings.sensor] >= 0
-        logged_ms = np.array([message.timestamp_ms for message in messages], np.int64)
-        arrived_ms = np.where(logged_ms > 0, np.minimum(logged_ms, now_ms), now_ms)[origin[own]]
+        arrived_ms = sent_ms[origin[own]]
 
         fleet, ours = self.engine.fleet, readings[own]
         with self.lock:
             local = Readings(fleet.sensor_ids, self._own_number[ours.sensor], ours.time_ms, ours.ghi)
-            processed = self.engine.process(local, now_ms, arrived_ms)
+            processed = self.engine.process(fleet.in_watts(local), now_ms, arrived_ms)
         kept = processed.readings[processed.to_store]
         self.position, self.changed = position, True
         self.logged_ms = int(logged_ms.max(initial=self.logged_ms))
-        self.idle.heard(kept.sensor, now_s)
+        self.idle.heard(local.sensor[processed.to_journal], now_s)
         self._unreported |= dict.fromkeys(np.unique(fleet.site_of[kept.sensor]).tolist())
         self._tally.count_readings(ours.sensor, processed.outcome)
         self._tally.count_refused(decoded.refused)
@@ -82,6 +84,16 @@ class Shard:
             output = self.engine.advance(now_ms, self.idle.idle(now_s))
         self.changed |= bool(output)
         return list(self._publish(output))
+
+    def notice_silence(self, now_ms: int, now_s: float) -> list[Outgoing]:
+        """Likewise. No replay repeats this, so a snapshot must be written before the messages are sent."""
+        with self.lock:
+            output = self.engine.notice_silence(now_ms, self.idle.idle(now_s), self.idle.unheard(now_s))
+        return list(self._publish(output))
+
+    def restate(self) -> list[Outgoing]:
+        """The health alerts of a snapshot, in case its writer died before it could send them."""
+        return list(self._publish(Output(alerts=self.engine.health.restate())))
 
     def calibrate(self, records: Mapping[str, CalibrationRecord]) -> list[CalibrationRecord]:
         """Take up those of our sites' calibrations that are new, and return them."""

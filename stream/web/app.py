@@ -1,5 +1,6 @@
 """The web application: routes, probes, metrics and one shape for every refusal."""
 
+import sqlite3
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
 
@@ -13,31 +14,44 @@ from ...data.errors import StoreError, quoted
 from ...data.store import Store
 from ..backend import Backend
 from ..metrics import SampleCollector, Source
+from ..page.files import file_routes
+from ..page.overview import Overview
+from ..page.routes import page_routes
 from ..tally import Tally
+from .actions import action_routes
 from .guard import Guard
 from .ingest import ingest_routes
-from .page import page_routes
 from .queries import query_routes
 from .replies import STATUS, JsonResponse, RefusalError
 from .schema import openapi_document
 
 
-def create_app(backend: Backend, store: Store, tally: Tally, token: str | None, sources: Sequence[Source]) -> FastAPI:
-    """The whole interface. `sources` give the metrics."""
-    app, registry = create_probe_app(lambda: backend.trouble, token, sources)
+def create_app(
+    backend: Backend,
+    store: Store,
+    tally: Tally,
+    token: str | None,
+    sources: Sequence[Source],
+    troubles: Callable[[], list[str]],
+) -> FastAPI:
+    """The whole interface. `sources` give the metrics, and `troubles` what the page should warn of."""
+    app, registry = create_probe_app(lambda: backend.trouble, token, sources, has_page=True)
+    overview = Overview(backend, store)
     duration = Histogram(
         "rampwatch_ingest_duration_seconds", "From a body's arrival until it is acknowledged.", registry=registry
     )
     app.include_router(ingest_routes(backend, tally, duration))
     app.include_router(query_routes(backend, store))
-    app.include_router(page_routes(backend, store))
+    app.include_router(action_routes(backend.fleet, store, overview.forget))
+    app.include_router(page_routes(backend, store, overview, troubles))
+    app.include_router(file_routes())
     document = openapi_document(app)
     app.openapi = lambda: document  # type: ignore[method-assign]
     return app
 
 
 def create_probe_app(
-    trouble: Callable[[], str | None], token: str | None, sources: Sequence[Source]
+    trouble: Callable[[], str | None], token: str | None, sources: Sequence[Source], has_page: bool = False
 ) -> tuple[FastAPI, CollectorRegistry]:
     """Probes and metrics, which is all that a worker serves."""
     # FastAPI's own documentation pages load scripts from the internet.
@@ -57,8 +71,8 @@ def create_probe_app(
         count(refusal := _as_refusal(request, error))
         return refusal.response()
 
-    app.add_middleware(Guard, token=token, on_refusal=count)
-    for kind in (RefusalError, RequestValidationError, HTTPException, StoreError):
+    app.add_middleware(Guard, token=token, on_refusal=count, has_page=has_page)
+    for kind in (RefusalError, RequestValidationError, HTTPException, StoreError, sqlite3.Error):
         app.add_exception_handler(kind, refuse)
 
     @app.get("/metrics", response_class=Response)
@@ -90,6 +104,8 @@ def _as_refusal(request: Request, error: Exception) -> RefusalError:
         return RefusalError("bad_request", f"{first['loc'][-1]}: {first['msg']}")
     if isinstance(error, StoreError):
         return RefusalError("damaged", str(error))
+    if isinstance(error, sqlite3.Error):
+        return RefusalError("unavailable", f"the store cannot be used ({error})")
     path = quoted(request.scope["path"])
     if isinstance(error, HTTPException) and error.status_code == STATUS["wrong_method"]:
         return RefusalError("wrong_method", f"{path} does not take {request.method}; /openapi.json lists the routes")

@@ -21,14 +21,21 @@ def is_loopback(host: str) -> bool:
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, token: str | None, on_refusal: Callable[[RefusalError], None]) -> None:
+    def __init__(
+        self, app: ASGIApp, token: str | None, on_refusal: Callable[[RefusalError], None], has_page: bool
+    ) -> None:
         self._app = app
+        self._has_page = has_page
         self._token = token
         self._on_refusal = on_refusal
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         guarded = scope["type"] == "http" and scope["path"] not in _OPEN_PATHS
-        if guarded and (refusal := self._check(scope["method"], Headers(scope=scope))):
+        refusal = self._check(scope["method"], Headers(scope=scope)) if guarded else None
+        # A browser needs the page, which holds no data, in order to ask for the token.
+        if refusal and refusal.reason == "unauthorized" and self._has_page and _is_page(scope):
+            scope["unauthorized"], refusal = True, None
+        if refusal:
             self._on_refusal(refusal)
             await refusal.response()(scope, receive, send)
         else:
@@ -46,6 +53,11 @@ class Guard:
         if method not in ("GET", "HEAD") and _is_from_elsewhere(headers, host):
             return RefusalError("forbidden", "a web page from another origin cannot post to this service")
         return None
+
+
+def _is_page(scope: Scope) -> bool:
+    path: str = scope["path"]
+    return bool(scope["method"] == "GET") and (path == "/" or path.startswith("/static/"))
 
 
 def _host_name(host: str) -> str:

@@ -9,8 +9,10 @@ from prometheus_client import Histogram
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
+from ...data import clock
 from ...data.messages import MAX_BODY_BYTES, decode_readings
 from ..backend import Backend, UnavailableError
+from ..stamping import ArrivalStamps
 from ..tally import Tally
 from .replies import JsonResponse, RefusalError
 
@@ -56,6 +58,10 @@ def _check_size(size: int) -> None:
 
 def ingest_routes(backend: Backend, tally: Tally, duration: Histogram) -> APIRouter:
     router, bodies, fleet = APIRouter(), _Bodies(), backend.fleet
+    stamps = ArrivalStamps(fleet)
+
+    def stamp(sensor: int) -> int:
+        return stamps.stamp(sensor, clock.now_ms())
 
     @router.post("/v1/readings")
     async def post_readings(request: Request) -> Response:
@@ -63,9 +69,9 @@ def ingest_routes(backend: Backend, tally: Tally, duration: Histogram) -> APIRou
         async with bodies.hold(request) as body:
             with duration.time():
                 if len(body) < _DECODE_IN_THREAD_BYTES:
-                    decoded = decode_readings(body, fleet)
+                    decoded = decode_readings(body, fleet, stamp)
                 else:
-                    decoded = await run_in_threadpool(decode_readings, body, fleet)
+                    decoded = await run_in_threadpool(decode_readings, body, fleet, stamp)
                 try:
                     receipt = decoded.receipt(*await asyncio.wrap_future(backend.submit(decoded.readings)))
                 except UnavailableError as error:

@@ -10,6 +10,7 @@ from fastapi import APIRouter, Depends, Query, Response
 from ...data.errors import quoted
 from ...data.readings import EARLIEST_MS, LATEST_MS
 from ...data.records import finite
+from ...data.settings import AlertKind
 from ...data.store import Store
 from ...data.store.lookup import readings_between
 from ...models.station import to_datetime, to_ms
@@ -62,10 +63,13 @@ def query_routes(backend: Backend, store: Store) -> APIRouter:
         return listing(page.items, page.next)
 
     @router.get("/v1/alerts")
-    def get_alerts(asked: Asked, state: Literal["open", "resolved"] | None = None) -> Response:
+    def get_alerts(
+        asked: Asked, state: Literal["open", "resolved"] | None = None, kind: AlertKind | None = None
+    ) -> Response:
         """Alerts that overlap the range. A sensor stands for its site."""
         where = {
             "site = ?": site_of(asked),
+            "kind = ?": kind,
             '("end" IS NULL OR "end" >= ?)': asked.from_ms,
             "start < ?": asked.to_ms,
             '"end" IS NULL' if state == "open" else '"end" IS NOT NULL': state,

@@ -7,10 +7,10 @@ import time
 import msgspec
 import pytest
 
-from rampwatch.data.records import Alert, AlertChange
-from rampwatch.stream.alertmanager import plan
+from rampwatch.data.records import Alert, AlertChange, Mute
 from rampwatch.stream.engine import Output
 from rampwatch.stream.monitor import Monitor
+from rampwatch.stream.notify.alertmanager import plan
 from rampwatch.stream.saving import save_output
 from tests.deploy.shipped import alertmanager_config, site_at_noon
 from tests.making import NOON_S, around_noon, config_of, equator_toml
@@ -26,7 +26,7 @@ OVER = msgspec.structs.replace(CRITICAL, end=START + dt.timedelta(minutes=10))
 
 @pytest.fixture
 def outbox(store):
-    store.outbox.address_to(["first"], 0)
+    store.outbox.address_to({"first": bool}, 0)
     return store.outbox
 
 
@@ -35,7 +35,7 @@ def happens(store, what, alert, notify=True):
 
 
 def deliver(outbox, at_s, resend=False, receiver="first", meanwhile=lambda: None):
-    todo = plan(outbox.owed(receiver), resend, 60, at_s * 1000)
+    todo = plan(outbox.owed(receiver, at_s * 1000), resend, 60, at_s * 1000)
     meanwhile()
     outbox.delivered(receiver, todo.firing, todo.resolved, at_s * 1000)
     return [owed.alert.severity for owed in todo.firing] + ["resolved"] * len(todo.resolved)
@@ -69,7 +69,7 @@ def test_a_replay_of_an_alert_that_is_over_reopens_nothing_and_tells_nobody(stor
     deliver(outbox, 0), deliver(outbox, 60)
     for change in story:
         happens(store, *change)
-        assert (store.results.open_alerts(), outbox.owed("first")) == ([], [])
+        assert (store.results.open_alerts(), outbox.owed("first", 0)) == ([], [])
 
 
 def test_a_backlog_tells_nobody_until_its_ramps_are_fresh(store, outbox):
@@ -80,10 +80,22 @@ def test_a_backlog_tells_nobody_until_its_ramps_are_fresh(store, outbox):
         assert deliver(outbox, 0) == told
 
 
+def test_a_mute_holds_an_escalation_back_but_keeps_the_known_alert_firing(store, outbox):
+    happens(store, "opened", WARNING)
+    deliver(outbox, 0)
+    store.mutes.set(Mute("plant", dt.datetime.fromtimestamp(100, dt.UTC)))
+    happens(store, "escalated", CRITICAL)
+    assert [deliver(outbox, 10), deliver(outbox, 60, resend=True), deliver(outbox, 101)] == [
+        [],
+        ["warning"],
+        ["critical"],
+    ]
+
+
 def test_a_new_receiver_inherits_what_is_owed(store, outbox):
     happens(store, "opened", WARNING)
-    outbox.address_to(["second"], 0)
-    assert (deliver(outbox, 0, receiver="second"), outbox.owed("first")) == (["warning"], [])
+    outbox.address_to({"second": bool}, 0)
+    assert (deliver(outbox, 0, receiver="second"), outbox.owed("first", 0)) == (["warning"], [])
 
 
 def test_alerts_reach_a_receiver_through_a_restart_of_either_side(tmp_path, programs, services):

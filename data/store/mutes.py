@@ -1,0 +1,23 @@
+"""Sites that are muted for maintenance."""
+
+from ...models.station import to_datetime, to_ms
+from ..records import Mute
+from .database import Database
+
+
+class Mutes:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def set(self, mute: Mute) -> None:
+        with self._database.transaction() as connection:
+            values = mute.site, to_ms(mute.until.timestamp()), mute.reason
+            connection.execute("INSERT OR REPLACE INTO mutes VALUES (?, ?, ?)", values)
+
+    def lift(self, site: str) -> None:
+        with self._database.transaction() as connection:
+            connection.execute("DELETE FROM mutes WHERE site = ?", [site])
+
+    def active(self, now_ms: int) -> dict[str, Mute]:
+        rows = self._database.query("SELECT site, until, reason FROM mutes WHERE until > ? ORDER BY site", [now_ms])
+        return {site: Mute(site, to_datetime(until), reason) for site, until, reason in rows}

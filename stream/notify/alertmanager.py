@@ -1,0 +1,101 @@
+"""Delivering the outbox to Alertmanager, which wants to hear of a firing alert again and again."""
+
+import datetime as dt
+import math
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import httpx
+import msgspec
+
+from ...data import clock
+from ...data.fleet import Fleet
+from ...data.records import Alert
+from ...data.settings import AlertmanagerSettings, Severity
+from ...data.store.outbox import Outbox, Owed
+from ...models.station import to_datetime, to_ms
+from ..wording import ADVICE
+from .courier import Courier
+from .notice import link_to
+from .posting import Poster
+
+# As in Prometheus: an alert lapses after four missed sendings, so none fires for ever if we die.
+_LAPSES_AFTER_RESENDS = 4
+_NAMES = {"ramp": "SolarRamp", "test": "RampwatchTest"}
+
+
+@dataclass
+class Plan:
+    """What to send now, and when to look again at the latest."""
+
+    firing: list[Owed] = field(default_factory=list)
+    resolved: list[Owed] = field(default_factory=list)
+    again_in_s: float = math.inf
+
+
+def plan(owed: list[Owed], resend_due: bool, min_firing_s: float, now_ms: int) -> Plan:
+    """An alert fires for at least `min_firing_s`: Alertmanager tells nobody of one that ends within `group_wait`."""
+    result = Plan()
+    for each in owed:
+        fired_ms = each.fired_ms if each.known_as == each.alert.severity else None
+        held_s = min_firing_s - (0 if fired_ms is None else abs(now_ms - fired_ms) / 1000)
+        if each.alert.end is not None and held_s <= 0:
+            result.resolved.append(each)
+            continue
+        if each.alert.end is not None:
+            result.again_in_s = min(result.again_in_s, held_s)
+        if each.pending or resend_due:
+            result.firing.append(each)
+    return result
+
+
+class AlertmanagerCourier(Courier):
+    def __init__(
+        self, url: str, settings: AlertmanagerSettings, token: str | None, fleet: Fleet, page_url: str
+    ) -> None:
+        super().__init__(url)
+        self._settings, self._page_url = settings, page_url
+        self._simulated = {site.id for site in fleet.sites if site.simulated}
+        self._poster = Poster(httpx.URL(f"{url.rstrip('/')}/api/v2/alerts"), token)
+        self._resend_s = self._wake_s = 0.0
+
+    def deliver(self, outbox: Outbox) -> float:
+        now_s, now_ms = time.monotonic(), clock.now_ms()
+        if now_s >= self._wake_s or outbox.backlog(self.name, now_ms)[0]:
+            resend_s, due = self._resend_s, now_s >= self._resend_s
+            # After a failure everything is sent again: Alertmanager may have restarted and forgotten it.
+            self._resend_s = self._wake_s = 0.0
+            todo = plan(outbox.owed(self.name, now_ms), due, self._settings.min_firing, now_ms)
+            self._send(todo, outbox, now_ms)
+            self._resend_s = now_s + self._settings.resend if due else resend_s
+            self._wake_s = min(self._resend_s, now_s + todo.again_in_s)
+        return self._wake_s - now_s
+
+    def send_test(self, alert: Alert) -> None:
+        ends = alert.start + dt.timedelta(seconds=self._settings.min_firing)
+        self._poster.post([self._postable(alert, alert.severity, alert.start, ends)])
+
+    def _send(self, todo: Plan, outbox: Outbox, now_ms: int) -> None:
+        now, lapses = to_datetime(now_ms), to_datetime(now_ms + _LAPSES_AFTER_RESENDS * to_ms(self._settings.resend))
+        alerts = [self._postable(owed.alert, owed.alert.severity, now, lapses) for owed in todo.firing]
+        # Labels are an alert's identity there, so an escalation ends the warning and starts a critical alert.
+        ended = [owed for owed in todo.firing if owed.known_as != owed.alert.severity] + todo.resolved
+        alerts += [self._postable(owed.alert, owed.known_as, now, now) for owed in ended if owed.known_as]
+        if alerts:
+            self._poster.post(alerts)
+            outbox.delivered(self.name, todo.firing, todo.resolved, now_ms)
+
+    def _postable(self, alert: Alert, severity: Severity, now: dt.datetime, ends: dt.datetime) -> dict[str, Any]:
+        name = _NAMES.get(alert.kind, "SensorFault")
+        labels = {"alertname": name, "site": alert.site, "kind": alert.kind, "severity": severity, "id": alert.id}
+        facts = msgspec.to_builtins(alert) | {"summary": alert.message, "advice": ADVICE.get(alert.kind)}
+        keys = "summary", "advice", "sensor", "delta", "window_s", "z", "peak"
+        return {
+            "labels": labels | ({"simulated": "true"} if alert.site in self._simulated else {}),
+            "annotations": {key: str(facts[key]) for key in keys if facts[key] is not None},
+            # A sensor's clock may run ahead, and an alert that ends before it starts is refused.
+            "startsAt": min(alert.start, now),
+            "endsAt": ends,
+            "generatorURL": link_to(alert, self._page_url),
+        }
