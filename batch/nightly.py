@@ -105,7 +105,10 @@ def _fit_night(store: Store, site: Site, fitter: Fitter, as_of: dt.date, now_ms:
         if not fit.provisional:
             record = calibrations.add(site.id, fit, now_ms)
             return Night(site.id, as_of, "fitted", f"fitted on {len(days)} days", record)
-        status, why = "provisional", f"only {len(days)} of the {EXTREME_DAYS} complete days that a fit needs"
+        status, why = (
+            "provisional",
+            f"only {len(days)} of the {EXTREME_DAYS} complete days with no sensor fault that a fit needs",
+        )
     except DegenerateFitError as error:
         fit = fitter.provisional(as_of, days, darr_range)
         status, why = "kept", f"the fit is degenerate: {error}"

@@ -1,12 +1,13 @@
 import argparse
 import sys
 
-from . import calibration, clustering, engine, kafka
+from . import calibration, clustering, engine, health, kafka
 
 BENCHMARKS = {
     "engine": engine.main,
     "clustering": clustering.main,
     "calibration": calibration.main,
+    "health": health.main,
     "kafka": kafka.main,
 }
 

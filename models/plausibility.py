@@ -63,8 +63,9 @@ _DAY = np.dtype(
         ("clean_days", "i8"),
     ]
 )
-# For each cause: whether it is on, the run of quarters that speak for changing that, and when the run began.
-_VERDICT = np.dtype([("on", "?"), ("run", "i8"), ("since_ms", "i8"), ("figure", "f8")])
+# For each cause: whether it is on, the run of quarters that speak for changing that, when the run began, and the
+# last evidence of the fault. A fault ends with its last evidence, so that a night does not carry it into a sound day.
+_VERDICT = np.dtype([("on", "?"), ("run", "i8"), ("since_ms", "i8"), ("until_ms", "i8"), ("figure", "f8")])
 
 
 class PlausibilityTracker:
@@ -189,7 +190,7 @@ def _judge_quarter(quarter: np.void, today: np.void, own: Records, step_ms: int)
         today["clear_sky"] += clear_sky
         today["peak"] = max(today["peak"], mean / clear_sky)
         if mean / clear_sky > _MAX_ENHANCEMENT * _faint_ratio(step_ms):
-            _set(own[_TOO_FAINT], False, start_ms, mean)
+            _set(own[_TOO_FAINT], False, own[_TOO_FAINT]["until_ms"], mean)
     if clear_sky > _SUN_HIGH:
         # A day at the wrong time has its night in the sun.
         unlit = highest < _NO_LIGHT and not own[_MISALIGNED]["on"]
@@ -207,6 +208,8 @@ def _judge_day(today: np.void, own: Records, step_ms: int, ended: bool) -> None:
         explained = own[_KILOWATTS]["on"] or own[_DARK]["on"] or own[_MISALIGNED]["on"]
         faint = today["peak"] < _faint_ratio(step_ms) and not explained
         today["faint_days"] = today["faint_days"] + 1 if faint else 0
+        if faint:
+            own[_TOO_FAINT]["until_ms"] = today["sunset_ms"] - _HOUR_MS
         # The longer the step, the more kJ/m² look like dull weather, and the longer that can last.
         needed = 1 if step_ms <= 60_000 or step_ms > 300_000 else 3 if step_ms <= 120_000 else 7
         if today["faint_days"] >= needed:
@@ -238,13 +241,15 @@ def _begin_day(today: np.void, day: int, sunrise_ms: int, sunset_ms: int, at_noo
 @compiled
 def _weigh(verdict: np.void, on: bool, quarters: int, start_ms: int, figure: float) -> None:
     """Change the verdict once that many quarters in a row have gone against it."""
+    if on:
+        verdict["until_ms"] = start_ms + _QUARTER_MS
     if on == verdict["on"]:
         verdict["run"] = 0
         return
     verdict["run"] += 1
     since_ms = verdict["since_ms"] = start_ms if verdict["run"] == 1 else verdict["since_ms"]
     if verdict["run"] >= quarters:
-        _set(verdict, on, since_ms, figure)
+        _set(verdict, on, since_ms if on else verdict["until_ms"], figure)
 
 
 @compiled

@@ -55,8 +55,10 @@ class Follower:
             return False
         assert self._reader is not None
         self._reader.newest_ms, self._reader.step_s = state.newest_ms, state.step_s
+        # A line that a crash cut short can leave a quote open, which would swallow the lines after it.
+        lines = (line.replace('"', "") if line.count('"') % 2 else line for line in chunk.lines[header_lines:])
         try:
-            table = self._reader.read(iter(chunk.lines[header_lines:]), chunk.lines_before + header_lines)
+            table = self._reader.read(lines, chunk.lines_before + header_lines)
         except TooFewRowsError:
             return False
         if not len(table.readings) and not chunk.lines_before and len(chunk.lines) < HEAD_LINES:

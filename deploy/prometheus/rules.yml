@@ -82,5 +82,5 @@ groups:
         for: 1m
         labels: { severity: critical }
         annotations:
-          summary: "Ramp alerts for {{ $labels.receiver }} have waited over two minutes."
-          advice: "Check that Alertmanager runs at that address; the alerts are kept, and go out when it answers."
+          summary: "Alerts for {{ $labels.receiver }} have waited over two minutes."
+          advice: "Run rampwatch test-notification to see why; the alerts are kept, and go out when it answers."

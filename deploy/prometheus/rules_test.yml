@@ -150,5 +150,5 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, receiver: a }
             exp_annotations:
-              summary: "Ramp alerts for a have waited over two minutes."
-              advice: "Check that Alertmanager runs at that address; the alerts are kept, and go out when it answers."
+              summary: "Alerts for a have waited over two minutes."
+              advice: "Run rampwatch test-notification to see why; the alerts are kept, and go out when it answers."

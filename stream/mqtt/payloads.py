@@ -74,6 +74,8 @@ class Payloads:
         else:
             with suppress(msgspec.DecodeError, RecursionError, ValueError):
                 fields = msgspec.json.decode(text, type=dict[str, msgspec.Raw])
+        if fields is None and not text.startswith((b"[", b"{")):
+            fields = {"ghi": text[:100].decode(errors="replace")}
         return text if fields is None else msgspec.json.encode({"sensor": sensor} | fields)
 
     def _has_waited(self, sensor: int, arrival: Arrival) -> bool:

@@ -9,6 +9,7 @@ from rampwatch.batch.importing import import_readings
 from rampwatch.batch.nightly import Request, run_nightly
 from rampwatch.batch.schedule import due_sites
 from rampwatch.data.store.calibrations import Run
+from rampwatch.data.store.journal import Tick
 from rampwatch.models import Series, Station
 from rampwatch.models.station import to_datetime
 from rampwatch.stream.monitor import Monitor
@@ -82,7 +83,14 @@ def test_a_pinned_version_outlasts_new_fits_until_unpinned(store):
     assert store.calibrations.in_force("plant").version == 2
 
 
-@pytest.mark.parametrize(("first", "frame", "why"), [(12, FRAME * 0 + 50, "degenerate"), (29, FRAME, "only 3 of")])
+@pytest.mark.parametrize(
+    ("first", "frame", "why"),
+    [
+        (12, (FRAME * 0 + 50).add(FRAME.index.minute % 2, axis=0), "degenerate"),
+        (12, FRAME * 0 + 50, "only 0 of"),
+        (29, FRAME, "only 3 of"),
+    ],
+)
 def test_a_bad_history_keeps_the_last_good_fit_and_says_so(store, first, frame, why):
     load(store, 0, 11)
     (good,) = run(store)
@@ -134,7 +142,7 @@ def test_a_live_day_does_not_replace_a_fuller_recomputed_one(store):
     monitor.ingest(readings_of(FRAME.loc[str(DATE), ["a"]][:100], FLEET.sensor_ids), NOW_MS)
     load(store, 0, 0)
     run(store)
-    monitor.advance(NOW_MS, np.ones(2, bool))
+    monitor.advance(Tick(NOW_MS, np.ones(2, bool), np.zeros(2, bool)))
     assert days(store)[0].coverage > 0.99
 
 

@@ -56,6 +56,8 @@ def assert_equals_batch(service, calibration, station, frame):
         np.testing.assert_allclose(live[["delta", "z"]], batch[["delta", "z"]], rtol=1e-9)
 
     alerts = table(service, "alerts")
+    assert set(alerts.kind) <= {"ramp", "silent"}
+    alerts = alerts[alerts.kind == "ramp"]
     assert list(zip(alerts.start, alerts.end, alerts.severity, strict=True)) == reference.alerts(scores.values())
     assert all(later - earlier > pd.Timedelta(minutes=10) for earlier, later in itertools.pairwise(alerts.start))
     severe = pd.concat([own[(own.level == 3) & (own.delta.abs() >= 100)] for own in scores.values()]).index

@@ -4,9 +4,10 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from msgspec import Struct, structs
+from msgspec import Struct
 
 from rampwatch.cli.init import write_config
+from rampwatch.data import settings
 from rampwatch.data.config import load_config, read_token
 from rampwatch.data.errors import ConfigError
 from tests.making import config_of
@@ -84,8 +85,8 @@ def test_the_commented_settings_of_a_new_file_are_the_defaults(tmp_path):
 
 def test_the_configuration_page_names_every_key():
     page = (Path(__file__).parents[2] / "docs" / "configuration.md").read_text(encoding="utf-8")
-    settings = config_of(SITE, '[kafka]\nbrokers = ["host:1"]').settings
-    tables = settings, settings.sites[0], *filter(lambda x: isinstance(x, Struct), structs.astuple(settings))
+    tables = [table for table in vars(settings).values() if isinstance(table, type) and issubclass(table, Struct)]
+    tables.remove(Struct)
     assert [key for table in tables for key in table.__struct_fields__ if not re.search(rf"[`\[]{key}\b", page)] == []
 
 

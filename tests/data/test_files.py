@@ -16,7 +16,7 @@ EXPECTED = [("a", 0, 812.4), ("b", 0, 1004.5), ("a", 60, None), ("b", 60, -3)]
 def read(tmp_path):
     def read(content, sensors=("a", "b"), **options):
         (tmp_path / "f.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-        table = read_table(tmp_path / "f.csv", sensors, ReadOptions(**options))
+        table = read_table(tmp_path / "f.csv", dict.fromkeys(sensors, 1.0), ReadOptions(**options))
         r = table.readings
         rows = zip(r.sensor, r.time_ms / 1000 - NOON_S, r.ghi, strict=True)
         return [

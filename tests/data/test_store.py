@@ -101,9 +101,9 @@ def test_a_data_dir_that_is_a_file_is_named(tmp_path):
 
 def test_the_journal_is_trimmed_only_as_far_as_history_has_it(store):
     journal, readings = store.journal, around_noon(FLEET, [("a", 0, 1)])
-    journal.append([journal.codec(FLEET).readings(readings, np.array([(DATE - dt.date(1970, 1, 1)).days]))])
+    journal.append([journal.codec(FLEET).readings(readings, np.array([(DATE - dt.date(1970, 1, 1)).days]), 0)])
     journal.trim(1)
-    assert list(journal.recent("plant")) == [DATE]
+    assert list(journal.recent("plant")[0]) == [DATE]
     journal.archive()
     journal.trim(1)
     assert (list(journal.entries(0)), journal.last_seq()) == ([], 1)

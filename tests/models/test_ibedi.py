@@ -118,9 +118,10 @@ def test_the_suns_own_hourly_ramps_are_never_high():
 
 
 @pytest.mark.parametrize("method", ["stable", "paper"])
-def test_a_stuck_sensor_is_degenerate(method):
+def test_a_sensor_that_only_flickers_is_degenerate(method):
+    stuck = simulated(EQUATOR_MINUTES, 12) * 0 + 50
     with pytest.raises(DegenerateFitError, match="over 60 s, up ramps are absent"):
-        calibrate(simulated(EQUATOR_MINUTES, 12) * 0 + 50, method)
+        calibrate(stuck.add(stuck.index.minute % 2, axis=0), method)
 
 
 def test_a_history_with_no_cloud_is_degenerate():

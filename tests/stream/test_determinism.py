@@ -47,7 +47,8 @@ def by_site(output):
     return [
         (
             [event for event in output.events if event.site == site],
-            [change for change in output.alerts if change.alert.site == site],
+            [change for change in output.alerts if (change.alert.site, change.alert.kind) == (site, "ramp")],
+            {change.alert.id: change.alert for change in output.alerts if change.alert.site == site},
             [day for day in output.days if day.site == site],
         )
         for site in FLEET.site_index
@@ -85,16 +86,16 @@ def test_pauses_that_let_timers_fire_leave_the_same_final_records(seed, cuts):
 
 
 @given(seeds)
-def test_only_what_is_stored_changes_the_engine(seed):
+def test_only_what_is_journalled_changes_the_engine(seed):
     whole = Engine(FLEET).process(unruly(seed))
-    assert by_site(Engine(FLEET).process(whole.readings[whole.to_store]).output) == by_site(whole.output)
+    assert by_site(Engine(FLEET).process(whole.readings[whole.to_journal]).output) == by_site(whole.output)
 
 
 @given(seeds, st.sampled_from([0, 900, 40_000]))
 def test_alerts_hold_every_large_ramp_and_are_ten_minutes_apart(seed, lag_s):
     output = finish(Engine(FLEET), unruly(seed, lag_s))
     for site in FLEET.site_index:
-        alerts = [alert for alert in final_alerts(output) if alert.site == site]
+        alerts = [alert for alert in final_alerts(output) if (alert.site, alert.kind) == (site, "ramp")]
         for earlier, later in itertools.pairwise(alerts):
             assert earlier.end <= later.start > earlier.start + dt.timedelta(minutes=10)
         for event in (event for event in output.events if event.site == site and abs(event.delta) >= 100):

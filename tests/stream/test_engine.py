@@ -15,7 +15,7 @@ HIGH, SEVERE = 120, 300
 
 
 def engine_with(alerts=""):
-    return Engine(config_of(f"[alerts]\n{alerts}", equator_toml(extra='windows = ["1s"]')).fleet)
+    return Engine(config_of(f"health.checks = []\n[alerts]\n{alerts}", equator_toml(extra='windows = ["1s"]')).fleet)
 
 
 def drop(at_s, size, sensor="a"):
@@ -149,7 +149,7 @@ def test_a_clear_day_gives_its_summary_and_nothing_else():
 
 
 def test_a_sensor_is_idle_by_its_own_rhythm():
-    watch, both = IdleWatch(2, now_s=0), np.array([0, 1])
+    watch, both = IdleWatch(engine_with().fleet, now_s=0), np.array([0, 1])
     watch.heard(both, 0)
     for second in range(1, 60):
         watch.heard(np.array([0]), second)

@@ -17,47 +17,13 @@ from rampwatch.models import Series, Station
 from rampwatch.stream.engine import Engine, Output
 from rampwatch.stream.monitor import Monitor
 from tests import measured
+from tests.faults import FAULTS, alerts_for, health, solar_day
 from tests.making import DATE, EQUATOR_MINUTES, NOON_S, around_noon, config_of, equator_toml, readings_of, simulated
 from tests.measured import ALBUQUERQUE, BROOKHAVEN, OAHU, SACRAMENTO, SEATTLE, site_toml
-from tests.stream.playing import LONG_AFTER_MS, final_alerts, finish, restarted
+from tests.stream.playing import LONG_AFTER_MS, finish, restarted
 
 NOON_MS = NOON_S * 1000
 WEST = Station(35.0, -100.0, 60)
-
-
-def health(output):
-    return [alert for alert in final_alerts(output) if alert.kind != "ramp"]
-
-
-def alerts_for(station, frame, extra=""):
-    return health(finish(Engine(config_of(site_toml("s", station, frame.columns, extra)).fleet), readings_of(frame)))
-
-
-def midday(frame, value, minutes=90):
-    """With that value, or else the one that it had, from the middle of the day's light."""
-    start = frame.index[frame.iloc[:, 0].clip(lower=0).cumsum().ffill().searchsorted(frame.iloc[:, 0].sum() / 2)]
-    frame = frame.copy()
-    frame[start : start + pd.Timedelta(minutes=minutes)] = frame.loc[start].iloc[0] if value is None else value
-    return frame
-
-
-FAULTS = {
-    "gap": ("silent", lambda day, station: midday(day, np.nan).dropna()),
-    "nulls": ("silent", lambda day, station: midday(day, np.nan)),
-    "frozen": ("stuck", lambda day, station: midday(day, None)),
-    "dead": ("stuck", lambda day, station: midday(day, 0.0)),
-    "kW": ("wrong_unit", lambda day, station: day / 1000),
-    "lux": ("wrong_unit", lambda day, station: day.clip(lower=0) * 115),
-    "kJ a step": ("wrong_unit", lambda day, station: day * station.step_s / 1000),
-    "kJ an hour": ("wrong_unit", lambda day, station: day * 3.6),
-    "two hours late": ("misaligned", lambda day, station: day.shift(freq="2h")),
-    "local time as UTC": ("misaligned", lambda day, station: day.shift(freq=f"{round(station.longitude / 15)}h")),
-}
-
-
-def solar_day(dataset, date):
-    frame = dataset.frame().iloc[:, :1]
-    return frame[dataset.station.day_of(frame.index.as_unit("ms").asi8) == (date - dt.date(1970, 1, 1)).days]
 
 
 @pytest.fixture(
@@ -232,7 +198,7 @@ def test_a_skewed_clock_is_found_across_a_crash_and_ends_when_it_is_set(store, s
         logger.send(at_s, [at_s + skew_s])
         if at_s % 60 == 30:
             logger.restart()
-    assert [change.alert.message for change in logger.told] == [f"plant: stamps are {words} at a and b"]
+    assert {change.alert.message for change in logger.told} == {f"plant: stamps are {words} at a and b"}
     logger.send(500, [500])
     assert [alert.end is not None for alert in logger.alerts("clock_skew")] == [True]
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from rampwatch.data.readings import EARLIEST_MS, LATEST_MS, Readings
+from rampwatch.data.store.journal import Tick
 from rampwatch.data.store.lookup import readings_between
 from rampwatch.models import Series, Station
 from rampwatch.stream.backend import UnavailableError
@@ -21,7 +22,7 @@ STATION = Station(0, 0, 10)
 FLEET = config_of(equator_toml(station=STATION)).fleet
 READINGS = readings_of(simulated(STATION, 2, coverage=0.4))
 PARTS = [READINGS[start : start + 3000] for start in range(0, len(READINGS), 3000)]
-EVERYONE = np.ones(2, bool)
+MUCH_LATER = Tick(LONG_AFTER_MS, idle=np.ones(2, bool), unheard=np.zeros(2, bool))
 
 
 def feed(monitor, parts):
@@ -36,7 +37,7 @@ def stored(store):
 
 
 def assert_as_undisturbed(store, monitor):
-    monitor.advance(LONG_AFTER_MS, EVERYONE)
+    monitor.advance(MUCH_LATER)
     assert stored(store) == final(finish(Engine(FLEET), READINGS))
     assert_nothing_lost(store)
 
@@ -57,13 +58,13 @@ def fail(error):
 def test_recovery_is_the_last_snapshot_and_the_journal(store, checkpoints):
     monitor = Monitor(FLEET, store)
     for number, part in enumerate(PARTS[:4]):
-        feed(monitor, [part]).advance(LONG_AFTER_MS, EVERYONE)
+        feed(monitor, [part]).advance(MUCH_LATER)
         if number < checkpoints:
             monitor.checkpoint(*monitor.snapshot())
     before, heard = stored(store), []
     monitor = Monitor(FLEET, store)
     monitor.listeners.append(heard.append)
-    monitor.advance(LONG_AFTER_MS, EVERYONE)
+    monitor.advance(MUCH_LATER)
     assert (stored(store), heard) == (before, [])
     assert_as_undisturbed(store, feed(monitor, PARTS[3:]))
 

@@ -57,7 +57,7 @@ def test_a_sensors_own_topic(payloads, payload, at_s, ghi):
     ("payload", "topic", "words"),
     [
         ("812", "c", "set stamp_on_arrival"),
-        ("8,12", "roof/ghi", "not valid JSON"),
+        ("8,12", "roof/ghi", "ghi must be a number"),
         ("812", "other", "is an object with"),
     ],
 )
@@ -153,7 +153,7 @@ def test_tls_and_a_password(tmp_path, programs, services):
     authority = trustme.CA()
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(tmp_path / "broker.pem")
-    subprocess.run([find("mosquitto_passwd"), "-cb", tmp_path / "passwords", "me", "hunter2"], check=True)
+    subprocess.run([find("mosquitto_passwd"), "-c", "-b", tmp_path / "passwords", "me", "hunter2"], check=True)
     broker = start_broker(programs, tmp_path, "certfile broker.pem\nkeyfile broker.pem\npassword_file passwords")
     table = f'[mqtt]\nhost = "127.0.0.1"\nport = {broker.port}\ntls = true\nca_file = "ca.pem"\nusername = "me"'
     service = services.start(write_config(tmp_path, table, SITE), env={"RAMPWATCH_MQTT_PASSWORD": "swordfish"})
