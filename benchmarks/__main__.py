@@ -1,7 +1,7 @@
 import argparse
 import sys
 
-from . import calibration, clustering, engine, health, kafka
+from . import calibration, clustering, engine, health, kafka, page
 
 BENCHMARKS = {
     "engine": engine.main,
@@ -9,6 +9,7 @@ BENCHMARKS = {
     "calibration": calibration.main,
     "health": health.main,
     "kafka": kafka.main,
+    "page": page.main,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Exits with 1 if a target is missed.")

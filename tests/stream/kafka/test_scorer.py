@@ -1,6 +1,7 @@
 """The scorer against a real broker, with the test in Faust's place: it can hold back or drop any message."""
 
 import asyncio
+import dataclasses
 import json
 from contextlib import asynccontextmanager, closing
 
@@ -127,6 +128,32 @@ def test_a_calibration_that_a_takeover_reads_also_reaches_the_partitions_already
             scorer.assign([home, (home + 1) % PARTITIONS])
             await until(lambda: ("calibration_version", ("plant",), 7) in scorer.samples(per_sensor=False))
 
+    asyncio.run(play())
+
+
+def test_a_silence_whose_worker_dies_before_sending_it_is_announced_and_ended_by_the_next(fleet, monkeypatch):
+    def silences():
+        alerts = (json.loads(message.value) for message in sent if message.topic == "alerts")
+        return [(alert["id"], alert["end"] is None, alert["notify"]) for alert in alerts if alert["kind"] == "silent"]
+
+    async def play():
+        log_readings(fleet)
+        async with scoring(fleet, sent) as scorer:
+            await until(lambda: any(message.topic == "days" for message in sent))
+            monkeypatch.setattr(idle.IdleWatch, "unheard", lambda self, now_s: np.ones(2, bool))
+            (opened,) = await asyncio.to_thread(eventually, silences)
+            scorer._held.clear()  # As in a crash, it leaves no snapshot on its way out.
+            scorer.assign([])
+        monkeypatch.undo()
+        sent.clear()
+        async with scoring(fleet, sent):
+            assert silences() == [opened]
+            with closing(Writer(fleet.cluster)) as writer:
+                later = dataclasses.replace(READINGS[:2], time_ms=READINGS.time_ms[:2] + 86_400_000)
+                writer.send(reading_messages(fleet.cluster, fleet.config.fleet, later))
+            await until(lambda: silences()[-1][:2] == (opened[0], False))
+
+    sent = []
     asyncio.run(play())
 
 
