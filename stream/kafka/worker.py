@@ -63,8 +63,9 @@ async def run_worker(cluster: Cluster, scorer: Scorer, stop: threading.Event) ->
 
         @app.agent(readings)
         async def score(stream: faust.StreamT[bytes]) -> None:
-            async for event in stream.events():
-                message = event.message
+            # `stream.events()` would give the same through one more generator.
+            async for _ in stream:
+                message = stream.current_event.message  # type: ignore[union-attr]
                 timestamp_ms = round((message.timestamp or 0) * 1000)
                 await scorer.receive(
                     message.partition, Message(message.offset, timestamp_ms, message.key, message.value)

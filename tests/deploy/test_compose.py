@@ -103,7 +103,7 @@ def test_the_whole_system_alerts_and_fills_every_dashboard(programs, webhook):
     (folder / "ramp.csv").write_text(f"time,replayed\n{now_s - 1},900\n{now_s},260\n")
     rampwatch("replay", "ramp.csv", "--to", service.url, "--token-file", "token", cwd=folder)
     eventually(lambda: webhook.heard("replayed") == [("critical", "firing"), ("critical", "resolved")])
-    summaries = {alert["annotations"]["summary"] for alert in webhook.alerts}
+    summaries = {alert["annotations"]["summary"] for body in webhook.bodies for alert in body["alerts"]}
     assert "replayed: irradiance fell 640 W/m² in 1 s at replayed, severe" in summaries
 
     sunniest = "topk(1, rampwatch_clear_sky_ghi_watts_per_square_meter{site!='replayed'} > 300)"
