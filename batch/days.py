@@ -48,7 +48,7 @@ def refresh_days(
     dates, sources = store.history.dates(site.id), store.profiles.sources(site.id)
     for date in sources.keys() - set(dates):
         store.profiles.forget(site.id, date)
-    faults = _alerted_faults(store, site)
+    faults = alerted_faults(store, site)
     stale = [
         date
         for date in dates
@@ -66,11 +66,11 @@ def refresh_days(
 
 def stored_ramps(store: Store, site: Site, date: dt.date, window_s: float) -> Floats:
     """The ramps that a day's profile counts."""
-    faulty = _faulty(site, _alerted_faults(store, site), date)
+    faulty = _faulty(site, alerted_faults(store, site), date)
     return _usable_ramps(_sensor_days(site, store.history.read(site.id, date), date, faulty), window_s)
 
 
-def _alerted_faults(store: Store, site: Site) -> dict[str, list[Fault]]:
+def alerted_faults(store: Store, site: Site) -> dict[str, list[Fault]]:
     """By sensor. History lacks the refused readings that can show these. A silence counts through coverage."""
     faults = defaultdict(list)
     for fault in (fault for alert in store.results.health_alerts(site.id) for fault in alert.faults):

@@ -1,7 +1,6 @@
 """Loading readings into history. They are checked like live ones, but make no events or alerts."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -26,12 +25,12 @@ class Imported:
 
 
 def import_readings(
-    store: Store, site: Site, readings: Readings, now_ms: int, progress: Callable[[float], None] = lambda share: None
+    store: Store, site: Site, readings: Readings, now_ms: int, result: Imported | None = None
 ) -> Imported:
-    """Add readings to the site's history. Where it already has a value for a sensor and stamp, that stays."""
+    """Add readings to the site's history, and to `result`. A value that history has for a sensor and stamp stays."""
     store.journal.archive()
-    result, days = Imported(), groups(site.station.day_of(readings.time_ms))
-    for done, (day, rows) in enumerate(days, 1):
+    result = result or Imported()
+    for day, rows in groups(site.station.day_of(readings.time_ms)):
         offered = readings[rows]
         outcome, _ = screen(offered.time_ms, offered.ghi, locate_sun(site.station, offered.time_ms), now_ms)
         kept = offered[outcome == Outcome.SCORED]
@@ -42,6 +41,5 @@ def import_readings(
             result.duplicates += len(kept) - new
             result.missing += int(np.isnan(kept.ghi).sum())
             result.days += 1
-        progress(done / len(days))
     result.rejected = result.reasons.total()
     return result

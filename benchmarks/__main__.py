@@ -1,7 +1,7 @@
 import argparse
 import sys
 
-from . import calibration, clustering, engine, health, kafka, page
+from . import analysis, calibration, clustering, engine, health, kafka, page
 
 BENCHMARKS = {
     "engine": engine.main,
@@ -10,6 +10,7 @@ BENCHMARKS = {
     "health": health.main,
     "kafka": kafka.main,
     "page": page.main,
+    "analysis": analysis.main,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Exits with 1 if a target is missed.")

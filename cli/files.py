@@ -13,25 +13,26 @@ import filelock
 import numpy as np
 
 from ..batch.days import last_finished_date, refresh_days
-from ..batch.importing import import_readings
+from ..batch.importing import Imported, import_readings
 from ..data import clock
 from ..data.config import load_config, read_token
 from ..data.errors import UserError
-from ..data.files.table import ReadOptions, read_table, typical_step_s
+from ..data.files.options import ReadOptions
+from ..data.files.table import Table
 from ..data.logs import log_to_stderr
 from ..data.readings import Readings
 from ..data.records import content_id
+from ..data.settings import Site
 from ..data.store import Store
 from ..data.store.files import make_folder
 from ..stream.client import Client
 from ..stream.follow import Follower
 from ..stream.replay import Totals, replay
 from .output import counted, note, print_json, progress
+from .sources import read_files
 
 if TYPE_CHECKING:
     from ..stream.kafka.sender import KafkaSender
-
-__all__ = ["Destination", "ReadOptions", "follow_file", "import_file", "replay_file"]
 
 log = logging.getLogger(__name__)
 
@@ -42,16 +43,18 @@ _ADVICE = {
 }
 
 
-def import_file(path: Path, config_path: Path, site_id: str | None, options: ReadOptions, as_json: bool) -> None:
+def import_files(
+    paths: list[Path], config_path: Path, site_id: str | None, options: ReadOptions, as_json: bool
+) -> None:
     config, now_ms = load_config(config_path), clock.now_ms()
     site = config.site(site_id)
-    readings = _read(path, site.scales, options)
-    if (step_s := typical_step_s(readings)) is not None and not math.isclose(step_s, site.step, rel_tol=0.25):
-        effect = "only the first in each step counts" if step_s < site.step else "its days will be incomplete"
-        note(f"The file has a reading every {step_s:g} s but the site's step is {site.step:g} s, so {effect}")
+    table, result = read_files(paths, site.scales, options), Imported()
+    _note_differences(table, site)
     with Store(config.data_dir) as store:
         with progress("Storing") as advance:
-            result = import_readings(store, site, readings, now_ms, advance)
+            for readings in table.batches(site.station.day_offset_ms):
+                import_readings(store, site, readings, now_ms, result)
+                advance((result.stored + result.duplicates + result.rejected) / len(table))
         with progress("Summarising days") as advance:
             refresh_days(store, site, last_finished_date(site.station, now_ms), advance)
     _note_rejections(result.reasons, _ADVICE)
@@ -64,7 +67,7 @@ def import_file(path: Path, config_path: Path, site_id: str | None, options: Rea
             f"and {result.rejected:,} were rejected."
         )
     if not result.days:
-        raise UserError(f"every reading in {path} was rejected")
+        raise UserError("every reading was rejected")
     note("Run `rampwatch calibrate` to fit on this history now, or leave it to the nightly job.")
 
 
@@ -130,14 +133,15 @@ def _as_sensors_send(readings: Readings, scales: Mapping[str, float] | None) -> 
     return readings if (scale == 1).all() else replace(readings, ghi=readings.ghi / scale[readings.sensor])
 
 
-def replay_file(path: Path, to: Destination, speed: float, options: ReadOptions, as_json: bool) -> None:
+def replay_files(paths: list[Path], to: Destination, speed: float, options: ReadOptions, as_json: bool) -> None:
     if math.isnan(speed):
         raise UserError("--speed must be a number, such as 1 for real time")
     with to.open(retry_for_s=120) as client:
         scales = client.sensors()
-        readings = _as_sensors_send(_read(path, scales, options), scales)
+        table = read_files(paths, scales, options)
+        batches = (_as_sensors_send(readings, scales) for readings in table.batches())
         with progress("Sending") as advance:
-            totals = replay(client.send, readings, speed, lambda sent: advance(sent / len(readings)))
+            totals = replay(client.send, batches, speed, lambda sent: advance(sent / len(table)))
     _note_rejections(totals.reasons, {reason: f"for example, {text}" for reason, text in totals.examples.items()})
     if totals.late:
         note("Late readings, older than their sensor's newest, are stored but make no events or alerts")
@@ -145,19 +149,22 @@ def replay_file(path: Path, to: Destination, speed: float, options: ReadOptions,
         print_json(totals)
     else:
         print(
-            f"Sent {counted(len(readings), 'reading')}: {totals.accepted:,} accepted ({totals.missing:,} with no "
+            f"Sent {counted(len(table), 'reading')}: {totals.accepted:,} accepted ({totals.missing:,} with no "
             f"value, {totals.late:,} late, {totals.duplicates:,} repeats) and {totals.rejected:,} rejected."
         )
     if not totals.accepted:
-        raise UserError(f"every reading in {path} was rejected")
+        raise UserError("every reading was rejected")
 
 
-def _read(path: Path, sensors: Mapping[str, float] | None, options: ReadOptions) -> Readings:
-    with progress(f"Reading {path.name}") as advance:
-        table = read_table(path, sensors, options, advance)
-    for text in table.notes:
-        note(text)
-    return table.readings
+def _note_differences(table: Table, site: Site) -> None:
+    if table.step_s is not None and not math.isclose(table.step_s, site.step, rel_tol=0.25):
+        effect = "only the first in each step counts" if table.step_s < site.step else "its days will be incomplete"
+        note(f"The file has a reading every {table.step_s:g} s but the site's step is {site.step:g} s, so {effect}")
+    if table.label not in (None, site.label):
+        note(f'The file stamps the {table.label} of each interval, but the site has label = "{site.label}"')
+    stated = table.latitude, table.longitude
+    if None not in stated and not np.allclose(np.array(stated, float), (site.latitude, site.longitude), atol=0.5):
+        note("The file is from {}, {}, which is not where the site is".format(*stated))
 
 
 def _note_rejections(counts: Mapping[str, int], details: Mapping[str, str]) -> None:

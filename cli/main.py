@@ -9,8 +9,10 @@ from typing import Annotated, Literal
 import typer
 from typer import Argument, Option
 
-from ..data.errors import UserError
+from ..data.errors import UserError, printable
+from ..data.files.options import ReadOptions
 from ..data.logs import log_to_stderr
+from .read_flags import reads_files
 
 app = typer.Typer(
     help="Watch solar irradiance for ramps. Start with `rampwatch demo`.",
@@ -29,11 +31,9 @@ SiteIds = Annotated[list[str] | None, Option("--site", help="Only this site; may
 Port = Annotated[int | None, Option(min=0, max=65535, help="The port to listen on; 0 takes any free one.")]
 Host = Annotated[str | None, Option(help="The address to listen on. All but loopback need a token.")]
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
-File = Annotated[Path, Argument(metavar="FILE", help="A CSV file, plain or gzipped.")]
-Zone = Annotated[str | None, Option("--tz", help="The zone of times that have none: Europe/Rome, UTC-7.")]
-Columns = Annotated[list[str] | None, Option("--column", help="Read only this column; may be repeated.")]
-Unit = Annotated[str | None, Option(help="W/m2 (the default), kW/m2, Wh/m2, kWh/m2, J/m2, kJ/m2, MJ/m2 or J/cm2.")]
-SensorId = Annotated[str | None, Option("--sensor", help="The sensor that the file's one column of GHI is.")]
+_FILES = "Tables, station files, Parquet or Excel; packed or not; or folders of them."
+Files = Annotated[list[Path], Argument(metavar="FILE...", help=_FILES)]
+MethodName = Literal["stable", "paper"]
 _DATE = ["%Y-%m-%d"]
 
 
@@ -133,52 +133,93 @@ def feed(
     feed_sites(config, to, history)
 
 
-@app.command("import")
-def import_(
-    file: File,
-    config: ConfigPath = _CONFIG,
-    site: SiteId = None,
-    tz: Zone = None,
-    columns: Columns = None,
-    unit: Unit = None,
-    sensor: SensorId = None,
-    as_json: AsJson = False,
-) -> None:
-    """Load a file into a site's history. It makes no events or alerts."""
-    from .files import ReadOptions, import_file
+@app.command()
+@reads_files
+def inspect(files: Files, options: ReadOptions, as_json: AsJson = False) -> None:
+    """Show how files are understood, and what is left out."""
+    from .inspection import inspect_files
 
-    import_file(file, config, site, ReadOptions(tz, columns or (), unit, sensor), as_json)
+    inspect_files(files, options, as_json)
 
 
 @app.command()
+@reads_files
+def analyze(
+    options: ReadOptions,
+    files: Annotated[list[Path] | None, Argument(metavar="[FILE...]", help=_FILES)] = None,
+    lat: Annotated[float | None, Option(help="Degrees north, unless the file says.")] = None,
+    lon: Annotated[float | None, Option(help="Degrees east; negative in the Americas.")] = None,
+    altitude: Annotated[float | None, Option(help="Metres.")] = None,
+    label: Annotated[Literal["instant", "start", "end"] | None, Option(help="What a stamp marks.")] = None,
+    config: ConfigPath = _CONFIG,
+    site: Annotated[str | None, Option(help="A configured site: its history, or with files its place.")] = None,
+    first: Annotated[dt.datetime | None, Option("--from", formats=_DATE, metavar="DATE", help="The first day.")] = None,
+    last: Annotated[dt.datetime | None, Option("--to", formats=_DATE, metavar="DATE", help="The last day.")] = None,
+    method: Annotated[MethodName, Option(help="Whose boundaries class the ramps.")] = "stable",
+    windows: Annotated[
+        list[str] | None, Option("--window", help="A ramp window, such as 10s; may be repeated.")
+    ] = None,
+    day: Annotated[dt.datetime | None, Option(formats=_DATE, metavar="DATE", help="The day to draw.")] = None,
+    plant_size: Annotated[str, Option(metavar="POWER", help="For the buffer energy.")] = "1MW",
+    rating: Annotated[
+        str | None, Option(metavar="POWER", help="The file holds PV power of this rating: 5.5kW.")
+    ] = None,
+    tilt: Annotated[float | None, Option(min=0, max=90, help="The PV array's, in degrees; by default fitted.")] = None,
+    azimuth: Annotated[float | None, Option(min=0, max=360, help="Likewise; 180 is south.")] = None,
+    report: Annotated[Path | None, Option(metavar="FILE", help="Write a self-contained HTML report.")] = None,
+    csv: Annotated[Path | None, Option(metavar="FOLDER", help="Write each table as CSV.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say how variable a site is, from files or from a configured site's history."""
+    from .analysis import Outputs, Question, run_analysis
+    from .sources import Origin
+
+    origin = Origin(
+        files or [], options, config, site, lat, lon, altitude, label, first and first.date(), last and last.date()
+    )
+    question = Question(method, windows or [], day and day.date(), plant_size, rating, tilt, azimuth)
+    run_analysis(origin, question, Outputs(report, csv, as_json))
+
+
+@app.command("import")
+@reads_files
+def import_(
+    files: Files, options: ReadOptions, config: ConfigPath = _CONFIG, site: SiteId = None, as_json: AsJson = False
+) -> None:
+    """Load files into a site's history. It makes no events or alerts."""
+    from .files import import_files
+
+    import_files(files, config, site, options, as_json)
+
+
+@app.command()
+@reads_files
 def replay(
-    file: File,
+    files: Files,
+    options: ReadOptions,
     to: Annotated[str, Option(metavar="URL", help="A service, http://HOST:PORT, or brokers, kafka://HOST:PORT.")],
     speed: Annotated[float, Option(min=0, help="1 is real time, 60 a minute a second, and 0 at once.")] = 0,
     follow: Annotated[bool, Option("--follow", help="Go on sending what a logger appends, until stopped.")] = False,
     state: Annotated[Path | None, Option(help="With --follow, the file that keeps the place.")] = None,
     config: ConfigPath = _CONFIG,
     token_file: Annotated[Path | None, Option(help="Holds the token, if RAMPWATCH_TOKEN does not.")] = None,
-    tz: Zone = None,
-    columns: Columns = None,
-    unit: Unit = None,
-    sensor: SensorId = None,
     as_json: AsJson = False,
 ) -> None:
-    """Send a file to a running service as live readings."""
-    from .files import Destination, ReadOptions, follow_file, replay_file
+    """Send files to a running service as live readings."""
+    from .files import Destination, follow_file, replay_files
 
     # Only Kafka needs a configuration, and it can do without the default one.
     destination = Destination(to, config if config != _CONFIG or config.exists() else None, token_file)
-    options = ReadOptions(tz, columns or (), unit, sensor)
+    if follow and len(files) > 1:
+        raise UserError("--follow takes one file; put a pattern in quotes, so that the shell leaves it alone")
     if follow and (speed or as_json):
         raise UserError("--follow sends lines as they come and prints no result, so leave out --speed and --json")
     if state and not follow:
         raise UserError("--state goes with --follow")
     if follow:
-        follow_file(file, destination, state, options)
+        follow_file(files[0], destination, state, options)
     else:
-        replay_file(file, destination, speed, options, as_json)
+        replay_files(files, destination, speed, options, as_json)
 
 
 @app.command()
@@ -191,7 +232,7 @@ def calibrate(
     last: Annotated[
         dt.datetime | None, Option("--to", formats=_DATE, metavar="DATE", help="End with this day's night.")
     ] = None,
-    method: Annotated[Literal["stable", "paper"] | None, Option(help="Instead of the configured method.")] = None,
+    method: Annotated[MethodName | None, Option(help="Instead of the configured method.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Run the nightly job now. A running service takes up the result."""
@@ -237,7 +278,7 @@ def run() -> None:
     try:
         app(prog_name="rampwatch")
     except UserError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)
     except (OSError, sqlite3.DatabaseError) as error:
         print(f"Error: {error}; check the disk and the data directory", file=sys.stderr)

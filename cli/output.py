@@ -10,11 +10,13 @@ import msgspec
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
+from ..data.errors import printable
+
 _PLAIN_PROGRESS_EVERY_S = 2.0
 
 
 def note(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
+    print(printable(text), file=sys.stderr, flush=True)
 
 
 def print_json(result: Any) -> None:
@@ -23,6 +25,7 @@ def print_json(result: Any) -> None:
 
 
 def print_table(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(titles, *rows, strict=True)]
     for row in (titles, *rows):
         print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
@@ -48,7 +51,7 @@ def progress(title: str) -> Iterator[Callable[[float], None]]:
     def show(share: float) -> None:
         nonlocal shown_s, shown
         percent = int(share * 100)
-        if percent > shown and (percent == 100 or time.monotonic() - shown_s >= _PLAIN_PROGRESS_EVERY_S):
+        if percent > shown and ((shown and percent == 100) or time.monotonic() - shown_s >= _PLAIN_PROGRESS_EVERY_S):
             note(f"{title}: {percent}%")
             shown_s, shown = time.monotonic(), percent
 

@@ -26,10 +26,15 @@ def quoted(text: object, limit: int = 60) -> str:
     return repr(whole if len(whole) <= limit else whole[:limit] + "…")
 
 
-def listed(names: Iterable[str], limit: int = 8) -> str:
+def printable(text: str) -> str:
+    """Users' text for a terminal, which would obey control characters."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def listed(names: Iterable[str], limit: int = 8, length: int = 60) -> str:
     everything = list(names)
     rest = f" and {len(everything) - limit} more" if len(everything) > limit else ""
-    return ", ".join(map(quoted, everything[:limit])) + rest
+    return ", ".join(quoted(name, length) for name in everything[:limit]) + rest
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -1,11 +1,15 @@
-"""Units of irradiance, and of energy over an interval."""
+"""Units of irradiance and of PV power, and of their energy over an interval."""
 
 import re
+import unicodedata
+
+from .errors import UserError, quoted
 
 #: For each unit, its factor to W/m² or to J/m², and whether it is such an energy an interval.
 UNITS = {
     "W/m2": (1.0, False),
     "kW/m2": (1e3, False),
+    "mW/cm2": (10.0, False),
     "Wh/m2": (3600.0, True),
     "kWh/m2": (3.6e6, True),
     "J/m2": (1.0, True),
@@ -13,15 +17,58 @@ UNITS = {
     "MJ/m2": (1e6, True),
     "J/cm2": (1e4, True),
 }
+#: Likewise, to W or to J.
+POWER_UNITS = {
+    "W": (1.0, False),
+    "kW": (1e3, False),
+    "MW": (1e6, False),
+    "Wh": (3600.0, True),
+    "kWh": (3.6e6, True),
+    "MWh": (3.6e9, True),
+}
+_PER_AREA = re.compile(
+    r"(?<![a-z])([km]?(?:w ?h|w|j))(?:atts?|oules?|r)?[ _.*·]*(?:/|per)?[ _]*"
+    r"(?:(c?m)(?:eter|etre)?[ _]*(?:\^|\*\*)?\(?-?2\)?|sq\.? ?(c?m)|q(m))(?![a-z0-9/])"
+)
+_BY_LOWER_CASE = {unit.lower(): unit for unit in UNITS}
+
+
+def _plain(text: str) -> str:
+    # The last two are what a superscript two becomes when UTF-8 is read as Windows-1252, or the reverse.
+    text = text.replace("Â²", "2").replace("m\ufffd", "m2")
+    return unicodedata.normalize("NFKC", text[:500]).replace("\N{MINUS SIGN}", "-").lower()
+
+
+def unit_in(text: str) -> str | None:
+    """The key of `UNITS` that the text mentions, as in "GHI (W m-2)" or "ghi_kw_m2", if any."""
+    found = _PER_AREA.search(_plain(text))
+    return found and _BY_LOWER_CASE.get(f"{found[1].replace(' ', '')}/{found[2] or found[3] or found[4]}2")
 
 
 def unit_named(text: str) -> str | None:
-    """The key of `UNITS` that the text spells, if any."""
-    plain = re.sub(r"[\s^*·()\[\]]", "", text).replace("²", "2").replace("m-2", "/m2").lower()
-    return next((unit for unit in UNITS if unit.lower() == plain), None)
+    """The key of `UNITS` that the text spells and nothing more, if any."""
+    return unit_in(text) if _PER_AREA.fullmatch(_plain(text).strip(" []()")) else None
+
+
+def power_unit_named(text: str) -> str | None:
+    plain = re.sub("(ac|dc|p)$", "", text.strip(" []()").lower())
+    return next((unit for unit in POWER_UNITS if unit.lower() == plain), None)
 
 
 def watts_per(unit: str, step_s: float) -> float:
-    """The mean W/m² that one of the unit stands for, in readings that are `step_s` apart."""
-    factor, is_energy = UNITS[unit_named(unit) or unit]
-    return factor / step_s if is_energy else factor
+    """The mean W/m², or W, that one of the unit stands for, in readings that are `step_s` apart."""
+    factor, per_interval = (UNITS | POWER_UNITS)[unit_named(unit) or unit]
+    return factor / step_s if per_interval else factor
+
+
+def is_energy(unit: str) -> bool:
+    return (UNITS | POWER_UNITS)[unit][1]
+
+
+def parse_power(text: str, flag: str) -> float:
+    """Watts, from text such as "5.5kW" or "20 MWp"."""
+    parts = re.fullmatch(r"\s*(\d{1,12}(?:\.\d+)?)\s*([a-zA-Z]+)\s*", text)
+    unit = parts and power_unit_named(parts[2])
+    if not parts or not unit or is_energy(unit) or not float(parts[1]):
+        raise UserError(f"{flag} {quoted(text)} is not a power above zero with its unit, such as 5.5kW or 20MW")
+    return float(parts[1]) * watts_per(unit, 1)

@@ -79,6 +79,12 @@ class Fitter:
         """
         if len(days) < EXTREME_DAYS:
             return self.provisional(as_of, days, darr_range)
+        return self.fit_any(as_of, days, darr_range, previous)
+
+    def fit_any(
+        self, as_of: dt.date, days: Sequence[DayProfile], darr_range: DarrRange, previous: Calibration | None = None
+    ) -> Calibration:
+        """Fit on however few days there are."""
         extremes = stable_days(days) if self.method == "stable" else paper_days(days)
         windows = {}
         for window_s in self.windows_s:

@@ -73,6 +73,15 @@ def fixed_classes(window_s: float, seen: RampDistribution | None = None) -> Ramp
     return own if np.allclose(own.thresholds, thresholds, rtol=_FIXED_TOLERANCE, atol=0) else shared
 
 
+def day_group(kt: float) -> str:
+    return "clear" if kt >= CLEAR_KT else "cloudy" if kt < CLOUDY_KT else "partly_cloudy"
+
+
+def baseline_classes(history: RampDistribution) -> RampClasses:
+    """The fixed boundaries that the paper improves on."""
+    return replace(_unbounded_classes(history), boundaries=(0.0, 1.0, 2.0))
+
+
 def paper_days(days: Sequence[DayProfile]) -> list[DayProfile]:
     """The five clear days nearest to extraterrestrial irradiance, and the five cloudy days farthest from it.
 

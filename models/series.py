@@ -24,7 +24,7 @@ from .ramps import RampTracker
 from .sky import DarrRange
 from .station import Station, date_to_day, day_to_date, nearest_slot, to_datetime
 from .stuck import StuckTracker
-from .sun import locate_sun
+from .sun import Sun, locate_sun
 from .wavelet import HaarTracker, clearness_index
 
 _END_OF_TIME_MS = 2**62
@@ -90,6 +90,11 @@ class Series:
     def time(self) -> pd.DatetimeIndex:
         """The slots, in UTC."""
         return pd.to_datetime(self._sun.slot * self.station.step_ms, unit="ms", utc=True)
+
+    @property
+    def sun(self) -> Sun:
+        """Internal."""
+        return self._sun
 
     @property
     def clear_sky(self) -> Floats:

@@ -78,6 +78,11 @@ class Station:
         return self.midpoint_ms + self.solar_offset_ms
 
     @property
+    def day_offset_ms(self) -> int:
+        """Added to a stamp, this makes `day_of` a plain division by a day, where a day is a whole number of steps."""
+        return self.day_shift_ms // self.step_ms * self.step_ms + self.step_ms // 2
+
+    @property
     def default_windows_s(self) -> tuple[float, ...]:
         """The step, 10 s and 60 s, where those are multiples of the step."""
         longer = (window for window in _DEFAULT_WINDOWS_S if to_ms(window) % self.step_ms == 0)

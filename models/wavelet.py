@@ -76,8 +76,13 @@ def wavelet_indices(clearness: ArrayLike, step_s: float, levels: int) -> Wavelet
         raise ValueError(f"{levels} levels need a multiple of {2**levels} values, not {signal.size}")
     if not np.isfinite(signal).all():
         raise ValueError("the clearness index has missing values: fill them or choose another stretch")
-    _, *details = pywt.swt(signal, "haar", level=levels, norm=True, trim_approx=True)
-    return WaveletIndices(step_s, np.square(details[::-1]).mean(axis=1))
+    return WaveletIndices(step_s, np.square(stationary_haar(signal, levels)[1]).mean(axis=1))
+
+
+def stationary_haar(signal: Floats, levels: int) -> tuple[Floats, Floats]:
+    """The approximation, and the details with a row a level, finest first; scaled so that power is kept."""
+    approximation, *details = pywt.swt(signal, "haar", level=levels, norm=True, trim_approx=True)
+    return approximation, np.array(details[::-1])
 
 
 class HaarTracker:

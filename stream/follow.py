@@ -1,5 +1,6 @@
 """Sending what a logger appends to a file. The place in it is saved only once the readings are acknowledged."""
 
+import itertools
 import logging
 import time
 from collections.abc import Callable, Mapping
@@ -8,8 +9,12 @@ from pathlib import Path
 import msgspec
 
 from ..data.errors import FileError, StoreError, check_format
-from ..data.files.header import HEAD_LINES, NoHeaderError
-from ..data.files.table import ReadOptions, TableReader, TooFewRowsError
+from ..data.files.delimited import grid_of
+from ..data.files.grid import Facts, LeftOut, NotATableError
+from ..data.files.header import HEAD_LINES, Header, find_header
+from ..data.files.options import DateOrder, ReadOptions
+from ..data.files.reader import GridReader, TooFewRowsError
+from ..data.files.reading import merged
 from ..data.files.tail import Bookmark, Chunk, Tail
 from ..data.readings import Readings
 from ..data.store.files import durable_file
@@ -17,7 +22,7 @@ from ..models._arrays import NEVER
 
 FORMAT = 1
 _LOOK_EVERY_S = 0.1
-_ROWS_WITHOUT_HEADER = 20
+_LINES_WITHOUT_A_ROW = 100
 
 log = logging.getLogger(__name__)
 
@@ -34,13 +39,14 @@ class _State(msgspec.Struct):
     head: list[str] = []
     newest_ms: int = NEVER
     step_s: float | None = None
+    date_order: DateOrder | None = None
 
 
 class Follower:
-    def __init__(self, path: Path, state_path: Path, sensors: Mapping[str, float] | None, options: ReadOptions) -> None:
-        self._tail, self._state_path, self._sensors, self._options = Tail(path), state_path, sensors, options
+    def __init__(self, path: Path, state_path: Path, scales: Mapping[str, float] | None, options: ReadOptions) -> None:
+        self._tail, self._state_path, self._scales, self._options = Tail(path), state_path, scales, options
         self._state = _load(state_path)
-        self._reader: TableReader | None = None
+        self._table: tuple[Header, GridReader] | None = None
         self._noted: set[str] = set()
 
     def run(self, send: Callable[[Readings], object]) -> None:
@@ -53,44 +59,50 @@ class Follower:
         state = self._state
         if (chunk := self._tail.read(state.bookmark)) is None or (header_lines := self._prepare(chunk)) is None:
             return False
-        assert self._reader is not None
-        self._reader.newest_ms, self._reader.step_s = state.newest_ms, state.step_s
-        # A line that a crash cut short can leave a quote open, which would swallow the lines after it.
-        lines = (line.replace('"', "") if line.count('"') % 2 else line for line in chunk.lines[header_lines:])
+        assert self._table is not None
+        header, reader = self._table
+        reader.newest_ms, reader.step_s = state.newest_ms, state.step_s
+        reader.dates.order = reader.dates.order or state.date_order
+        grid = grid_of(
+            str(chunk.path), header, ["".join(chunk.lines[header_lines:])], chunk.lines_before + header_lines
+        )
         try:
-            table = self._reader.read(lines, chunk.lines_before + header_lines)
+            outcome = reader.read(grid.batches(reader.wanted, left_out := LeftOut()), left_out)
         except TooFewRowsError:
             return False
-        if not len(table.readings) and not chunk.lines_before and len(chunk.lines) < HEAD_LINES:
-            return False  # More of the header may be on its way.
-        if not len(table.readings) and state.bookmark is None:
-            raise FileError(table.why_empty)
-        for note in table.notes:
-            if note not in self._noted:
-                log.warning("%s: %s", chunk.path.name, note)
-        self._noted = set(table.notes)
-        if len(table.readings):
-            send(table.readings)
-        state.bookmark, state.newest_ms, state.step_s = chunk.bookmark, self._reader.newest_ms, self._reader.step_s
+        if not outcome.tracks and state.bookmark is None:
+            raise FileError(outcome.why_empty)
+        table = merged([(outcome, Facts())], []) if outcome.tracks else None
+        notes = table.notes if table else outcome.notes
+        for note in itertools.filterfalse(self._noted.__contains__, notes):
+            log.warning("%s: %s", chunk.path.name, note)
+        self._noted = set(notes)
+        for readings in table.batches() if table else ():
+            send(readings)
+        state.bookmark, state.newest_ms, state.step_s = chunk.bookmark, reader.newest_ms, reader.step_s
+        state.date_order = reader.dates.order
         with durable_file(self._state_path, shared_folder=True) as file:
             file.write(msgspec.json.encode(state))
         return True
 
     def _prepare(self, chunk: Chunk) -> int | None:
-        """Make the reader ready. Returns how many of the chunk's lines are a header; None to wait for one."""
+        """Make the reader ready. Returns how many of the chunk's lines are a header; None to wait for a row."""
         if not chunk.lines_before:
+            head = [line.removesuffix("\n") for line in chunk.lines[:HEAD_LINES]]
             try:
-                self._reader = TableReader(chunk.lines[:HEAD_LINES], chunk.path, self._sensors, self._options)
-            except NoHeaderError:
-                if not self._state.head and len(chunk.lines) < _ROWS_WITHOUT_HEADER:
+                header = find_header(head, str(chunk.path))
+            except NotATableError:
+                if len(head) < _LINES_WITHOUT_A_ROW:
                     return None
-                if not self._state.head:
-                    raise
-            else:
-                self._state.head = chunk.lines[:HEAD_LINES]
-                return self._reader.header.lines
-        self._reader = self._reader or TableReader(self._state.head, chunk.path, self._sensors, self._options)
+                raise
+            if header.named or not self._state.head:
+                self._state.head, self._table = head, self._open(chunk.path, header)
+                return header.lines
+        self._table = self._table or self._open(chunk.path, find_header(self._state.head, str(chunk.path)))
         return 0
+
+    def _open(self, path: Path, header: Header) -> tuple[Header, GridReader]:
+        return header, GridReader(grid_of(str(path), header, [], 0), self._scales, self._options, growing=True)
 
 
 def _load(path: Path) -> _State:

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from ..data.messages import Receipt
@@ -37,19 +37,22 @@ class Totals:
 
 def replay(
     send: Callable[[Readings], Receipt],
-    readings: Readings,
+    readings: Readings | Iterable[Readings],
     speed: float,
     progress: Callable[[int], None] = lambda sent: None,
     totals: Totals | None = None,
 ) -> Totals:
     """Send readings that are in order of time, at `speed` times their own pace; 0 is at once."""
-    totals, sent, began_s = totals or Totals(), 0, time.monotonic()
-    due_s = (readings.time_ms - readings.time_ms[:1]) / 1000 / (speed or float("inf"))
-    while sent < len(readings):
-        if (wait_s := due_s[sent] - (time.monotonic() - began_s)) > 0:
-            time.sleep(min(max(wait_s, _SEND_EVERY_S), 3600))
-            continue
-        end = min(int(due_s.searchsorted(time.monotonic() - began_s, side="right")), sent + _BATCH)
-        totals.add(send(readings[sent:end]))
-        progress(sent := end)
+    totals, done, began_s, first_ms = totals or Totals(), 0, time.monotonic(), None
+    for batch in filter(len, [readings] if isinstance(readings, Readings) else readings):
+        first_ms = batch.time_ms[0] if first_ms is None else first_ms
+        due_s, sent = (batch.time_ms - first_ms) / 1000 / (speed or float("inf")), 0
+        while sent < len(batch):
+            if (wait_s := due_s[sent] - (time.monotonic() - began_s)) > 0:
+                time.sleep(min(max(wait_s, _SEND_EVERY_S), 3600))
+                continue
+            end = min(int(due_s.searchsorted(time.monotonic() - began_s, side="right")), sent + _BATCH)
+            totals.add(send(batch[sent:end]))
+            progress(done + (sent := end))
+        done += sent
     return totals

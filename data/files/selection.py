@@ -1,93 +1,218 @@
-"""Matching a file's columns, or the ids in a long file, to the configured sensors."""
+"""Choosing the columns to read, and in a long table the ids."""
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
-
-import numpy as np
+from dataclasses import dataclass, field, replace
 
 from ..errors import FileError, UserError, listed, quoted, suggestion
-from ..readings import Readings
-from .header import Column, Header
+from ..units import unit_in
+from .grid import Column, Grid, NotATableError
+from .options import ReadOptions
+from .quantities import is_volts, quantity_of, words_of
+from .timing import Timing, is_time_title
+from .values import MISSING, readings_of_number
 
-_GHI_NAME = re.compile(r"ghi|irradiance|global[ _]horizontal([ _]irradiance)?", re.IGNORECASE)
+_SENSOR = re.compile(r"sensor( (id|name))?")
+_SOURCE = re.compile(r"(stn|stations?|site|device|logger|instrument|location|entity)( (id|name|code))?")
+_SERIES = re.compile(r"(variable|parameter|tag|channel|metric|field|series|measurement|name|id)( (id|name))?")
+_VALUE = re.compile(r"values?|val|reading|state|wert|measurement")
+_MOST_LISTED = 12
+_WHAT = {"tilted": "irradiance on a tilted plane", "direct": "direct irradiance", "diffuse": "diffuse irradiance"}
 
 
 @dataclass(frozen=True)
 class Selection:
-    """The columns to read and, for a wide file, the sensor that each is."""
+    """What to read.
 
-    columns: list[Column]
-    sensors: list[str]
-    notes: list[str]
+    Attributes:
+        values: By sensor, for a wide table. A long one has one entry.
+        ids, units: A long table's columns of ids and of units.
+        assumed: Whether nothing says that the columns are GHI, so that their values must look it.
+    """
+
+    values: dict[str, Column]
+    ids: Column | None = None
+    units: Column | None = None
+    assumed: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def ids_are_sensors(self) -> bool:
+        """Otherwise a table with a single id is an ordinary one."""
+        return self.ids is not None and not _SOURCE.fullmatch(_plain(self.ids))
 
 
-def select_columns(
-    header: Header, known: Collection[str] | None, wanted: Sequence[str], sensor: str | None, path: Path
-) -> Selection:
-    if known is None:
-        known = [sensor] if sensor else [column.name for column in header.values]
-    if sensor is not None and sensor not in known:
-        raise UserError(f"--sensor {quoted(sensor)} is not configured; {suggestion(sensor, known)}")
-    offered = list(dict.fromkeys(_named(name, header.values, path) for name in wanted) or header.values)
-    if header.sensor is not None:
-        return Selection([_only_ghi(offered, path, trusted=True)], [], [])
-    if sensor is not None:
-        return Selection([_only_ghi(offered, path, trusted=True)], [sensor], [])
+def select(grid: Grid, timing: Timing, known: Collection[str] | None, options: ReadOptions) -> Selection:
+    if options.sensor is not None and known is not None and options.sensor not in known:
+        raise UserError(f"--sensor {quoted(options.sensor)} is not configured; {suggestion(options.sensor, known)}")
+    rest = [column for column in grid.columns if column not in (*timing.columns.values(), *timing.others)]
+    ids = grid.column(options.sensor_column, "--sensor-column") if options.sensor_column else _id_column(grid, rest)
+    units = next((column for column in rest if _plain(column) in ("unit", "units", "uom")), None)
+    rest = [column for column in rest if column not in (ids, units)]
+    if ids is not None and not _SOURCE.fullmatch(_plain(ids)) and not options.columns:
+        rest = [column for column in rest if _VALUE.fullmatch(_plain(column))] or rest
 
-    matched = {name: column for column in offered if (name := _sensor_of(column, known)) is not None}
-    if matched:
-        # Brackets that are part of a sensor's id hold no unit.
-        columns = [replace(c, unit=None) if c.title == name != c.name else c for name, c in matched.items()]
-        others = [column.title for column in offered if column not in matched.values()]
+    # In a long table whose ids are quantities, --column names an id.
+    titles = {text.casefold() for column in rest for text in (column.title, column.name, str(column.index + 1))}
+    wanted = [name for name in options.columns if ids is None or name.casefold() in titles]
+    given = list(dict.fromkeys(grid.column(name, "--column") for name in wanted))
+    if ids is None and options.sensor is None and (matched := match_sensors(given or rest, known or (), grid.name)):
+        others = [column.title for column in given or rest if column not in matched.values()]
         notes = [f"Columns left out because no sensor has their name: {listed(others)}"] if others else []
-        return Selection(columns, list(matched), notes)
-    if len(known) > 1:
+        return Selection(matched, None, units, notes=notes)
+
+    numeric = [column for column in rest if _is_numeric(grid.sample[column.index])]
+    if ids is not None and not given and len(numeric) == 1 and quantity_of(numeric[0]) == "unknown":
+        chosen, assumed, notes = numeric, False, []
+    elif given:
+        chosen, assumed, notes = given, False, [] if options.power else _warnings(given)
+    else:
+        chosen, assumed, notes = choose(_with_values(grid, numeric), grid.name, options.power)
+    if ids is not None and len(chosen) > 1:
+        if len(set(grid.sample[ids.index])) > 1:
+            raise several(grid.name, chosen)
+        ids = None
+    values = {column.title: column for column in chosen}
+    if ids is None:
+        values = name_sensors(values, known, options.sensor, grid.name, notes)
+    return Selection(values, ids, units, assumed, notes)
+
+
+def choose(columns: Sequence[Column], name: str, power: bool) -> tuple[list[Column], bool, list[str]]:
+    """The columns of GHI, or of PV power; whether that is only assumed; and notes on the choice."""
+    by_kind: dict[str, list[Column]] = {}
+    for column in columns:
+        by_kind.setdefault(quantity_of(column), []).append(column)
+    if power:
+        if len(found := by_kind.get("power") or by_kind.get("unknown") or []) != 1:
+            raise several(name, found or columns, "PV power")
+        return found, False, []
+
+    for kind in ("ghi", "light"):
+        found = by_kind.get(kind, [])
+        found = [c for c in found if unit_in(c.unit or "") or not is_volts(c)] or found
+        if plainest := [c for c in found if not any(_qualifies(c, other) for other in found if kind == "ghi")]:
+            unnamed = all(quantity_of(replace(c, unit=None)) == "unknown" for c in plainest)
+            if "unsure" in by_kind or (kind == "light" and len(plainest) > 1 and not (unnamed and len(by_kind) == 1)):
+                raise several(name, found + by_kind.get("unsure", []))
+            others = [c.title for c in found if c not in plainest]
+            notes = [f"Columns left out that may be GHI too, for --column: {listed(others)}"] if others else []
+            if kind == "light" or len(plainest) > 1:
+                notes.append(f"Taken as GHI: {listed(c.title for c in plainest)}; --column chooses otherwise")
+            return plainest, False, notes
+    if "unsure" in by_kind:
+        raise several(name, by_kind["unsure"])
+    if wrong := [column for kind in _WHAT for column in by_kind.get(kind, [])]:
+        raise NotATableError(
+            f"{name} has no GHI, only {_described(wrong)}; get global irradiance on a horizontal plane, "
+            f"or pass --column {quoted(wrong[0].title)} to read it all the same"
+        )
+    if "unknown" in by_kind and len(by_kind) == 1:
+        titles = listed(column.title for column in columns)
+        return list(columns), True, [f"Taken as GHI, going by the values: {titles}; --column chooses otherwise"]
+    if "power" in by_kind and "unknown" not in by_kind:
+        raise NotATableError(
+            f"{name} has no GHI, only power ({listed(c.title for c in by_kind['power'])}); "
+            "`rampwatch analyze --rating` can class its days"
+        )
+    raise several(name, by_kind.get("unknown") or columns)
+
+
+def several(name: str, columns: Sequence[Column], what: str = "GHI") -> NotATableError:
+    if not columns:
+        return NotATableError(f"{name} has no column of numbers besides its time")
+    titles = listed((column.title for column in columns), _MOST_LISTED, length=120)
+    return NotATableError(f"{name} does not make plain which column is {what}; pass --column with one of {titles}")
+
+
+def match_sensors(columns: Sequence[Column], known: Collection[str], name: str) -> dict[str, Column]:
+    """The columns that are named after a sensor."""
+    by_folded = {sensor.casefold(): sensor for sensor in known}
+    matched: dict[str, Column] = {}
+    for column in columns:
+        exact = next((text for text in (column.title, column.name) if text in known), None)
+        if (sensor := exact or by_folded.get(column.name.casefold())) is not None:
+            if sensor in matched:
+                raise FileError(f"{name} has two columns called {quoted(sensor)}; pass --column with one's number")
+            # Brackets that are part of a sensor's id hold no unit.
+            matched[sensor] = replace(column, unit=None) if column.title == sensor != column.name else column
+    return matched
+
+
+def name_sensors(
+    found: dict[str, Column], known: Collection[str] | None, sensor: str | None, name: str, notes: list[str]
+) -> dict[str, Column]:
+    """Give the one column of GHI the id that was asked for, or that of the only sensor there is."""
+    if sensor is None and known is None:
+        return found
+    if len(found) > 1 and (sensor or len(known or ()) == 1):
+        raise several(name, list(found.values()))
+    if sensor is None and len(known or ()) != 1:
         raise FileError(
-            f"{path} has no column named after a sensor ({listed(known)}), only {listed(c.title for c in offered)}; "
+            f"{name} has no column named after a sensor ({listed(known or ())}), only {listed(found)}; "
             "rename them, or pass --column and --sensor"
         )
-    column, (only,) = _only_ghi(offered, path, trusted=bool(wanted)), known
-    return Selection([column], [only], [f"Column {quoted(column.title)} is taken as the only sensor, {quoted(only)}"])
+    ((title, column),) = found.items()
+    if sensor is None and (sensor := next(iter(known or ()))) != title:
+        notes.append(f"Column {quoted(title)} is taken as the only sensor, {quoted(sensor)}")
+    return {str(sensor): column}
 
 
-def select_sensors(readings: Readings, known: Collection[str], sensor: str | None, notes: list[str]) -> Readings:
-    """A long file's readings of the known sensors, or of `sensor` alone."""
-    present = [readings.names[i] for i in np.unique(readings.sensor)]
-    if sensor is not None and len(present) == 1:
-        return Readings([sensor], np.zeros_like(readings.sensor), readings.time_ms, readings.ghi)
-    wanted = known if sensor is None else [sensor]
-    kept = np.array([name in wanted for name in readings.names])[readings.sensor]
-    others = [name for name in present if name not in wanted]
-    if not kept.any():
-        notes.append(f"There are readings of {listed(others)} but none of {listed(wanted)}; check the ids")
-    elif others:
-        notes.append(f"Readings left out because they are of other sensors: {(~kept).sum():,} of {listed(others)}")
-    return readings[kept]
+def _plain(column: Column) -> str:
+    return " ".join(words_of(column.name))
 
 
-def _sensor_of(column: Column, known: Collection[str]) -> str | None:
-    exact = [name for name in (column.title, column.name) if name in known]
-    found = exact or [name for name in known if name.casefold() == column.name.casefold()]
-    return found[0] if exact or len(found) == 1 else None
+def _id_column(grid: Grid, columns: Sequence[Column]) -> Column | None:
+    for pattern in (_SENSOR, _SERIES, _SOURCE):
+        for column in (column for column in columns if pattern.fullmatch(_plain(column))):
+            cells = [cell for cell in grid.sample[column.index] if cell]
+            is_measured = any("." in cell and readings_of_number(cell) for cell in cells)
+            has_values = any(_VALUE.fullmatch(_plain(other)) for other in columns if other is not column)
+            repeats = len(set(cells)) <= len(cells) / 2
+            telling = pattern is not _SERIES or has_values or (repeats and len(set(cells)) > 1)
+            if (
+                telling
+                and len(columns) > 1
+                and not is_measured
+                and (pattern is _SENSOR or repeats or not _is_numeric(cells))
+            ):
+                return column
+    return None
 
 
-def _named(name: str, columns: Sequence[Column], path: Path) -> Column:
-    found = [column for column in columns if column.title == name] or [c for c in columns if c.name == name]
-    if len(found) != 1:
-        remedy = suggestion(name, (column.title for column in columns))
-        raise FileError(f"{path} has no single column {quoted(name)}; {remedy}")
-    return found[0]
+def _is_numeric(cells: Sequence[str]) -> bool:
+    filled = [cell for cell in cells if cell.lower() not in MISSING]
+    return 2 * sum(bool(readings_of_number(cell)) for cell in filled) >= len(filled)
 
 
-def _only_ghi(columns: Sequence[Column], path: Path, trusted: bool) -> Column:
-    """The one column of GHI. A lone column with another name counts only if the user pointed to it."""
-    named = [column for column in columns if _GHI_NAME.fullmatch(column.name)]
-    candidates = named or (columns if trusted else [])
-    if len(candidates) != 1:
-        raise FileError(
-            f"{path} does not make plain which column is GHI; pass --column with one of "
-            f"{listed(column.title for column in columns)}"
-        )
-    return candidates[0]
+def _with_values(grid: Grid, columns: Sequence[Column]) -> list[Column]:
+    """Less the row numbers and spare parts of the time, and a logger's unused channels."""
+
+    def is_spare(column: Column) -> bool:
+        cells = grid.sample[column.index]
+        if quantity_of(column) == "unknown":
+            counts = (
+                len(cells) > 1 and cells[0].isdecimal() and cells == [str(int(cells[0]) + n) for n in range(len(cells))]
+            )
+            unnamed = re.fullmatch(r"column \d+|unnamed.*|index.*|no|nr|row|id|n|", _plain(column))
+            return is_time_title(column.title) or bool(unnamed and (counts or not any(cells)))
+        return quantity_of(column) == "light" and not any(cells)
+
+    return [column for column in columns if not is_spare(column)] or list(columns)
+
+
+def _qualifies(column: Column, other: Column) -> bool:
+    """Whether its name is the other's with more words, as hGloCOSMO is to hGlo."""
+    words, fewer = (set(words_of(each.name)) for each in (column, other))
+    return fewer < words and any(word.isalpha() and len(word) > 1 for word in words - fewer)
+
+
+def _described(columns: Sequence[Column]) -> str:
+    kinds = " and ".join(dict.fromkeys(_WHAT[quantity_of(column)] for column in columns))
+    about = f": {columns[0].about}" if columns[0].about else ""
+    return f"{kinds} ({listed(column.title for column in columns)}{about})"
+
+
+def _warnings(columns: Sequence[Column]) -> list[str]:
+    wrong = [column for column in columns if quantity_of(column) in _WHAT]
+    return [f"Read as GHI, as asked, though it looks like {_described(wrong)}"] if wrong else []

@@ -1,68 +1,132 @@
-"""Time stamps in text: ISO 8601 or Unix seconds, and local time across daylight saving."""
+"""Turning a table's time columns into milliseconds."""
 
-import datetime as dt
-import re
-import zoneinfo
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from ...models._arrays import NEVER, Bools, Ints
+from ...models._arrays import NEVER, Bools, Floats, Ints
 from ...models.station import DAY_MS
-from ..errors import UserError, quoted
 from ..readings import EARLIEST_MS, LATEST_MS
+from .dates import CLOCK_FIRST, DATE_FIRST, clock_of, days_of
+from .options import DateOrder
+from .timing import Role
+from .values import NumberReader
 
-# Smaller numbers, before 1973, are more likely spreadsheet days or dates without dashes.
-_LOWEST_UNIX_S = 1e8
-_DATE_AND_TIME = r"\d{4}[-/]?\d\d?[-/]?\d\d?[T ]+\d"
-_ENDS_IN_ZONE = r"[T ].*(?:Z|[+-]\d\d(?::?\d\d)?)$"
-
-
-def parse_zone(name: str) -> dt.tzinfo:
-    """An IANA name such as Europe/Rome, or a fixed offset such as UTC-7 or +05:30."""
-    if offset := re.fullmatch(r"(?:UTC|GMT)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name.upper()):
-        size = dt.timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-        return dt.timezone(-size if offset[1] == "-" else size)
-    try:
-        return dt.UTC if name.upper() in ("UTC", "Z") else zoneinfo.ZoneInfo(name)
-    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        raise UserError(
-            f"--tz {quoted(name)} is not a time zone; use a name such as Europe/Rome, or an offset such as UTC-7"
-        ) from None
+_SPREADSHEET_EPOCH_DAYS = 25_569
+_MS_IN: Mapping[Role, int] = {"hour": 3_600_000, "minute": 60_000, "second": 1000, "days": DAY_MS}
+_MOST: Mapping[Role, int] = {"hour": 24, "minute": 60, "second": 60, "days": 1}
 
 
-def parse_stamps(text: pd.Series) -> tuple[Ints, Bools]:
-    """Unix milliseconds, `NEVER` where unreadable; and which stamps have no zone and were read as if UTC."""
-    text = text.str.strip().str.upper().str.replace(r" ?(UTC|GMT)$", "Z", regex=True)
-    time_ms = np.full(len(text), float(NEVER))
-    numeric = text.str.fullmatch(r"\d+(\.\d*)?").to_numpy(bool)
-    seconds = text[numeric].astype(np.float64).to_numpy()
-    time_ms[numeric] = np.where(seconds >= _LOWEST_UNIX_S, np.round(seconds * 1000), NEVER)
+@dataclass(frozen=True)
+class Stamps:
+    """A batch's times, short of the order in which its dates are written.
 
-    written = text.str.match(_DATE_AND_TIME).to_numpy(bool)
-    next_day = text[written].str.contains("[T ]24:00").to_numpy(bool)
-    iso = text[written].str.replace("[T ]24:00", "T00:00", regex=True)
-    zoned = iso.str.contains(_ENDS_IN_ZONE).to_numpy(bool)
-    stamps = pd.to_datetime(iso.where(zoned, iso + "Z"), format="ISO8601", utc=True, errors="coerce")
-    time_ms[written] = _to_ms(pd.DatetimeIndex(stamps)) + next_day * DAY_MS
-
-    readable = (time_ms >= EARLIEST_MS) & (time_ms <= LATEST_MS)
-    naive = np.zeros(len(text), bool)
-    naive[written] = ~zoned
-    return np.where(readable, time_ms, NEVER).astype(np.int64), naive & readable
-
-
-def localize(wall_ms: Ints, series: Ints, zone: dt.tzinfo, after_ms: int = NEVER) -> Ints:
-    """Wall-clock stamps in UTC; `NEVER` for one that the clock skipped.
-
-    In the hour that the clock repeats, a series' first use of a stamp is summer time and its second is not.
-    Nor is one that would then come before `after_ms`, up to which the series has been read.
+    Attributes:
+        rest_ms: Everything but the dates; NaN where unreadable.
+        zoned: Whether a row's time is UTC already.
+        dates, date_code: The distinct dates in text, if there are any, and each row's.
     """
-    first_use = ~pd.DataFrame({"series": series, "wall": wall_ms}).duplicated().to_numpy()
-    wall = pd.to_datetime(wall_ms, unit="ms")
-    summer, winter = (_to_ms(wall.tz_localize(zone, np.full(len(wall), dst), "NaT")) for dst in (True, False))
-    return np.where(first_use & (summer >= after_ms), summer, winter)
+
+    rest_ms: Floats
+    zoned: Bools
+    dates: list[str] | None = None
+    date_code: Ints | None = None
+
+    def rows_by_date(self) -> dict[str, int]:
+        if self.dates is None or self.date_code is None:
+            return {}
+        return dict(zip(self.dates, np.bincount(self.date_code, minlength=len(self.dates)).tolist(), strict=True))
+
+    def in_order(self, order: DateOrder) -> Ints:
+        """Unix milliseconds, with a time that has no zone taken as UTC; `NEVER` where unreadable."""
+        time_ms = self.rest_ms
+        if self.dates is not None:
+            time_ms = time_ms + np.array([days_of(d).get(order, np.nan) for d in self.dates])[self.date_code] * DAY_MS
+        readable = (time_ms >= EARLIEST_MS) & (time_ms <= LATEST_MS)
+        return np.where(readable, time_ms.round(), NEVER).astype(np.int64)
 
 
-def _to_ms(stamps: pd.DatetimeIndex) -> Ints:
-    return np.where(stamps.isna(), NEVER, stamps.as_unit("ms").asi8)
+def read_stamps(cells: Mapping[Role, pa.Array], numbers: NumberReader) -> Stamps:
+    def number(role: Role) -> Floats:
+        return numbers.read(cells[role])[0]
+
+    count = len(next(iter(cells.values())))
+    if "stamp" in cells:
+        return _whole_stamps(cells["stamp"])
+    if "unix" in cells:
+        # Seconds, milliseconds, microseconds and nanoseconds since 1973 do not overlap.
+        value = np.where(number("unix") >= 1e8, number("unix"), np.nan)
+        return Stamps(value * 1000 / 1000 ** np.floor((np.log10(value) - 8) / 3), np.ones(count, bool))
+
+    rest_ms, zoned = _clocks(_text(cells["clock"])) if "clock" in cells else (np.zeros(count), np.zeros(count, bool))
+    for role in cells.keys() & _MS_IN.keys():
+        rest_ms += np.where((number(role) >= 0) & (number(role) <= _MOST[role]), number(role) * _MS_IN[role], np.nan)
+    for role in cells.keys() & {"hhmm", "hhmmss"}:
+        hour, rest = np.divmod(number(role) * (100 if role == "hhmm" else 1), 10_000)
+        rest_ms += (
+            np.where((rest < 6000) & (hour >= 0) & (hour <= 24), hour * 3600 + rest // 100 * 60 + rest % 100, np.nan)
+            * 1000
+        )
+    if "date" in cells:
+        return _with_dates(_text(cells["date"]), rest_ms, zoned)
+    if "serial" in cells:
+        rest_ms += (number("serial") - _SPREADSHEET_EPOCH_DAYS) * DAY_MS
+    elif "doy" in cells:
+        rest_ms += _days(number("year"), np.ones(count), number("doy"), 12) * DAY_MS
+    else:
+        rest_ms += _days(number("year"), number("month"), number("day"), 1) * DAY_MS
+    # A fraction of a day or an hour is printed too roughly for milliseconds.
+    rough = cells.keys() & {"serial", "days", "hour"} and "second" not in cells
+    return Stamps((rest_ms / 1000).round() * 1000 if rough else rest_ms, zoned)
+
+
+def _text(cells: pa.Array) -> pa.Array:
+    return pc.utf8_trim_whitespace(pc.cast(cells, pa.string()).fill_null(""))
+
+
+def _whole_stamps(cells: pa.Array) -> Stamps:
+    if not pa.types.is_timestamp(cells.type):
+        cells = _text(cells)
+        for zone in ("UTC", None):
+            # Failing is slow, so one cell is tried first.
+            with suppress(pa.ArrowInvalid):
+                pc.cast(cells[:1], pa.timestamp("us", zone))
+                cells = pc.cast(cells, pa.timestamp("us", zone))
+                break
+    if pa.types.is_timestamp(cells.type):
+        time_us = pc.cast(pc.cast(cells, pa.timestamp("us", cells.type.tz), safe=False), pa.int64())
+        return Stamps(time_us.to_numpy(zero_copy_only=False) / 1000, np.full(len(cells), cells.type.tz is not None))
+
+    # Of an ISO 8601 interval, the start is taken.
+    cells = pc.replace_substring_regex(cells, r"/\d{4}-\d\d-\d\dT.*$", "")
+    parts = pc.extract_regex(cells, DATE_FIRST)
+    date, clock = (pc.struct_field(parts, name) for name in ("date", "clock"))
+    if parts.null_count:
+        parts = pc.extract_regex(cells, CLOCK_FIRST)
+        date, clock = (pc.coalesce(own, pc.struct_field(parts, n)) for own, n in ((date, "date"), (clock, "clock")))
+    return _with_dates(date.fill_null(""), *_clocks(clock.fill_null("?")))
+
+
+def _clocks(text: pa.Array) -> tuple[Floats, Bools]:
+    coded = text.dictionary_encode()
+    clocks = np.array([clock_of(each) or (np.nan, False) for each in coded.dictionary.to_pylist()], float)
+    code = coded.indices.to_numpy()
+    return clocks[code, 0], clocks[code, 1] == 1
+
+
+def _with_dates(text: pa.Array, rest_ms: Floats, zoned: Bools) -> Stamps:
+    coded = text.dictionary_encode()
+    return Stamps(rest_ms, zoned, coded.dictionary.to_pylist(), coded.indices.to_numpy())
+
+
+def _days(year: Floats, month: Floats, day: Floats, within_months: int) -> Floats:
+    """Days since 1970, where `day` counts from the start of `month` and must stay within that many months."""
+    year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
+    valid = (year > 1900) & (year < 2300) & (month >= 1) & (month <= 12) & (day >= 1)
+    first = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")
+    start, end = (each.astype("datetime64[D]").astype(np.int64) for each in (first, first + within_months))
+    return np.where(valid & (start + day - 1 < end), start + day - 1, np.nan)

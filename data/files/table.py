@@ -1,239 +1,123 @@
-"""A CSV file as readings: wide, with a column a sensor, or long, with a `sensor` column."""
+"""What files hold, once read: a series for each sensor, and an account of how they were understood."""
 
-import csv
-import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
-from ...models._arrays import NEVER, Bools, Ints
-from ...models.quality import without_sentinels
-from ..errors import FileError, UserError, listed, quoted, suggestion
+from ...models._arrays import Floats, Ints
+from ...models.station import DAY_MS, Label
+from ..errors import FileError
 from ..readings import Readings
-from ..units import UNITS, unit_named, watts_per
-from .header import HEAD_LINES, Header, find_header
-from .selection import Selection, select_columns, select_sensors
-from .source import open_source
-from .stamps import localize, parse_stamps, parse_zone
-from .values import NumberReader
 
-_CELLS_AT_ONCE = 400_000
+#: They take 16 bytes each at most.
+MAX_VALUES = 400_000_000
+_ROUND_STEPS_S = np.array([0.1, 0.2, 0.25, 0.5, 1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, *(60 * n for n in range(1, 61))])
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    """The flags of every command that reads a file."""
-
-    tz: str | None = None
-    columns: Sequence[str] = ()
-    unit: str | None = None
-    sensor: str | None = None
+def too_many_values(name: str) -> FileError:
+    return FileError(f"{name} holds over {MAX_VALUES:,} values, which is the limit; split it, or pass --column")
 
 
 @dataclass(frozen=True)
-class Table:
-    """A file's readings in order of time, and what the user should know about how it was read."""
+class Track:
+    """One sensor's values in W/m², or W of PV, at stamps in Unix milliseconds."""
 
-    readings: Readings
-    notes: list[str]
-    why_empty: str
+    time_ms: Ints
+    values: Floats
+
+    def between(self, from_ms: int, to_ms: int) -> "Track":
+        """For a track in order of time."""
+        rows = slice(*self.time_ms.searchsorted([from_ms, to_ms]))
+        return Track(self.time_ms[rows], self.values[rows])
 
 
-class TooFewRowsError(FileError):
-    pass
+@dataclass(frozen=True)
+class Account:
+    """How one file, member or sheet was understood."""
+
+    name: str
+    form: str
+    time: list[str]
+    zone: str
+    columns: dict[str, str]
+    units: dict[str, str]
+    unused: list[str]
 
 
 @dataclass
-class _LeftOut:
-    """Counts of what could not be read, by kind, with the first example of each."""
-
-    counts: dict[str, int] = field(default_factory=dict)
-    examples: dict[str, str] = field(default_factory=dict)
-
-    def add(self, kind: str, count: int, line: int, text: str) -> None:
-        self.counts[kind] = self.counts.get(kind, 0) + count
-        self.examples.setdefault(kind, f"line {line}: {quoted(text)}")
-
-    def add_cells(self, kind: str, bad: Bools, lines: Ints, text: pd.Series) -> None:
-        if bad.any():
-            self.add(kind, int(bad.sum()), lines[bad.argmax()], text.iloc[bad.argmax()])
-
-    def notes(self) -> list[str]:
-        return [f"{kind}: {count:,}, the first at {self.examples[kind]}" for kind, count in self.counts.items()]
-
-
-_BAD_STAMP = "Rows left out because the time is not ISO 8601 or Unix seconds"
-_RAGGED = "Rows left out because they do not have the header's number of cells"
-_BAD_VALUE = "Values taken as missing because they are not numbers"
-
-
-class TableReader:
-    """Reads a table's lines, all at once or as a logger appends them.
-
-    Args:
-        head: The first lines.
-        sensors: Whose readings to take, with each one's scale for values in no stated unit; None for all.
+class Table:
+    """Tracks are in order of time, with no stamp twice. The place and label are those that the files state.
 
     Attributes:
-        newest_ms: The latest stamp so far, which settles the hour that autumn repeats.
-        step_s: The step so far, which turns energies into power.
+        rows: Those that were used. In a wide table, one row serves all sensors.
+        notes: What was assumed or left out.
     """
 
-    def __init__(self, head: Sequence[str], path: Path, sensors: Mapping[str, float] | None, options: ReadOptions):
-        self._path, self._sensors, self._options = path, sensors, options
-        self._zone = parse_zone(options.tz) if options.tz else None
-        if options.unit and not unit_named(options.unit):
-            raise UserError(f"--unit {quoted(options.unit)} is not a unit of irradiance; choose from {listed(UNITS)}")
-        self.header = find_header(head, path)
-        self._selection = select_columns(self.header, sensors, options.columns, options.sensor, path)
-        self._numbers = NumberReader(self.header.delimiter)
-        self.newest_ms = NEVER
-        self.step_s: float | None = None
+    tracks: dict[str, Track]
+    rows: int
+    step_s: float | None
+    latitude: float | None = None
+    longitude: float | None = None
+    altitude: float | None = None
+    label: Label | None = None
+    accounts: list[Account] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
-    def read(self, lines: Iterator[str], lines_before: int, on_chunk: Callable[[], None] = lambda: None) -> Table:
-        header, left_out, parts, naive_parts = self.header, _LeftOut(), [], []
-        for numbers, rows in _chunks(lines, lines_before, header, left_out, self._path):
-            readings, naive = _convert(rows, numbers, header, self._selection, self._numbers, left_out)
-            if naive.any() and self._zone is None:
-                raise FileError(
-                    f"{self._path} has times with no zone; pass --tz with a name such as Europe/Rome, "
-                    "or with the logger's fixed offset such as UTC-7"
-                )
-            parts.append(readings)
-            naive_parts.append(naive)
-            on_chunk()
-        readings, notes = Readings.join(parts), self._selection.notes + left_out.notes()
-        if not len(readings):
-            return Table(readings, notes, _why_empty(self._path, left_out))
-        if self._zone is not None:
-            naive = np.concatenate(naive_parts)
-            readings.time_ms[naive] = localize(
-                readings.time_ms[naive], readings.sensor[naive], self._zone, self.newest_ms
-            )
-            if skipped := int((readings.time_ms == NEVER).sum()):
-                notes.append(f"Readings left out because clocks in {self._options.tz} skipped their time: {skipped:,}")
-                readings = readings[readings.time_ms != NEVER]
-        if header.sensor is not None:
-            known = readings.names if self._sensors is None else self._sensors
-            readings = select_sensors(readings, known, self._options.sensor, notes)
-        self.newest_ms = int(readings.time_ms.max(initial=self.newest_ms))
-        readings = self._in_watts(readings)
-        return Table(readings[np.argsort(readings.time_ms, kind="stable")], notes, f"{self._path}: {'; '.join(notes)}")
+    @property
+    def span_ms(self) -> tuple[int, int]:
+        """The first and last stamp."""
+        tracks = self.tracks.values()
+        return min(int(t.time_ms[0]) for t in tracks), max(int(t.time_ms[-1]) for t in tracks)
 
-    def _in_watts(self, readings: Readings) -> Readings:
-        columns, factors = self._selection.columns, []
-        for number, name in enumerate(readings.names):
-            column, scale = columns[number if self.header.sensor is None else 0], (self._sensors or {}).get(name, 1.0)
-            stated = self._options.unit or column.unit
-            if (unit := unit_named(stated or "")) is None and stated and scale == 1:
-                raise FileError(
-                    f"{self._path}: column {quoted(column.title)} is not in a unit of irradiance; "
-                    f"give its sensor a scale, or pass --unit and {suggestion('', UNITS)}"
-                )
-            if unit and UNITS[unit][1]:
-                self.step_s = self.step_s or typical_step_s(readings)
-                if self.step_s is None:
-                    raise TooFewRowsError(f"{self._path} has too few rows to turn {unit} into W/m²")
-            factors.append(watts_per(unit, self.step_s or 1) if unit else scale)
-        if set(factors) <= {1.0}:
-            return readings
-        return replace(readings, ghi=(readings.ghi * np.array(factors)[readings.sensor]).round(6))
+    def __len__(self) -> int:
+        return sum(len(track.time_ms) for track in self.tracks.values())
+
+    def batches(self, offset_ms: int = 0) -> Iterator[Readings]:
+        """All readings in order of time, a day at a time. Days begin at `offset_ms` before midnight UTC."""
+        days = [days_in(track.time_ms, offset_ms) for track in self.tracks.values()]
+        names = tuple(self.tracks)
+        for day in np.unique(np.concatenate(days)).tolist():
+            parts = [
+                track.between(day * DAY_MS - offset_ms, (day + 1) * DAY_MS - offset_ms)
+                for track in self.tracks.values()
+            ]
+            sensor = np.repeat(np.arange(len(parts)), [len(part.time_ms) for part in parts])
+            time_ms = np.concatenate([part.time_ms for part in parts])
+            yield Readings(names, sensor, time_ms, np.concatenate([p.values for p in parts]))[
+                np.argsort(time_ms, kind="stable")
+            ]
 
 
-def read_table(
-    path: Path,
-    sensors: Mapping[str, float] | None,
-    options: ReadOptions,
-    progress: Callable[[float], None] = lambda share: None,
-) -> Table:
-    """Read those sensors' readings, or with None all. `progress` hears the share of the file read so far."""
-    with open_source(path) as source:
-        head, size = list(itertools.islice(source.lines, HEAD_LINES)), path.stat().st_size
-        reader = TableReader(head, path, sensors, options)
-        table = reader.read(
-            itertools.chain(head[reader.header.lines :], source.lines),
-            reader.header.lines,
-            lambda: progress(source.raw.tell() / size if size and source.raw.seekable() else 0.0),
-        )
-    if not len(table.readings):
-        raise FileError(table.why_empty)
-    if source.guessed_encoding:
-        table.notes.append("The file is not Unicode, so it was read as Windows-1252")
-    return table
+def days_in(time_ms: Ints, offset_ms: int) -> Ints:
+    """The days since 1970 that sorted stamps fall in, where a day begins `offset_ms` before midnight UTC."""
+    if not len(time_ms):
+        return time_ms
+    days = np.arange((time_ms[0] + offset_ms) // DAY_MS, (time_ms[-1] + offset_ms) // DAY_MS + 2)
+    return np.asarray(days[:-1][np.diff(time_ms.searchsorted(days * DAY_MS - offset_ms)) > 0])
 
 
-def typical_step_s(readings: Readings) -> float | None:
-    """The median time between a sensor's readings."""
-    ordered = readings.distinct()
-    gaps_ms = np.diff(ordered.time_ms)[np.diff(ordered.sensor) == 0]
-    return float(np.median(gaps_ms)) / 1000 if len(gaps_ms) else None
+def typical_step_s(stamps_ms: Sequence[Ints]) -> float | None:
+    """The median time between a sensor's stamps. A clock's jitter does not keep it from a round figure."""
+    gaps_ms = np.concatenate([np.empty(0, np.int64), *(np.diff(np.unique(each[:500_000])) for each in stamps_ms[:20])])
+    if not len(gaps_ms):
+        return None
+    step_s = int(np.sort(gaps_ms)[(len(gaps_ms) - 1) // 2]) / 1000
+    nearest = float(_ROUND_STEPS_S[np.abs(_ROUND_STEPS_S / step_s - 1).argmin()])
+    return nearest if abs(nearest / step_s - 1) <= 0.03 else step_s
 
 
-def _chunks(
-    lines: Iterator[str], lines_before: int, header: Header, left_out: _LeftOut, path: Path
-) -> Iterator[tuple[Ints, list[list[str]]]]:
-    """Rows of the header's width, with their line numbers."""
-    reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True, strict=False)
-    needed = 1 + max(*header.time, header.sensor or 0, *(column.index for column in header.values))
-    numbers: list[int] = []
-    rows: list[list[str]] = []
-    line = lines_before
-    try:
-        for row in reader:
-            line, previous = lines_before + reader.line_num, line
-            if line - previous > HEAD_LINES:
-                raise csv.Error
-            if len(row) != header.width or not row[header.time[0]]:
-                if not "".join(row).strip():
-                    continue
-                if len(row) < needed or "".join(row[header.width :]).strip():
-                    left_out.add(_RAGGED, 1, line, header.delimiter.join(row))
-                    continue
-            numbers.append(line)
-            rows.append(row)
-            if len(rows) * header.width >= _CELLS_AT_ONCE:
-                yield np.array(numbers), rows
-                numbers, rows = [], []
-    except csv.Error:
-        raise FileError(f"{path} has a quote that never closes, at or before line {line + 1}; remove it") from None
-    if rows:
-        yield np.array(numbers), rows
-
-
-def _convert(
-    rows: list[list[str]], lines: Ints, header: Header, selection: Selection, numbers: NumberReader, left_out: _LeftOut
-) -> tuple[Readings, Bools]:
-    """A chunk's readings, and which of them have a stamp with no zone."""
-
-    def text(*columns: int) -> pd.Series:
-        return pd.Series([row[column] for row in rows for column in columns], dtype="string[pyarrow]")
-
-    stamps = text(header.time[0]) if len(header.time) == 1 else text(header.time[0]) + " " + text(header.time[1])
-    time_ms, naive = parse_stamps(stamps)
-    left_out.add_cells(_BAD_STAMP, time_ms == NEVER, lines, stamps)
-
-    count = len(selection.columns)
-    cells, dated = text(*(column.index for column in selection.columns)), np.repeat(time_ms != NEVER, count)
-    ghi, unreadable = numbers.read(cells)
-    left_out.add_cells(_BAD_VALUE, unreadable & dated, np.repeat(lines, count), cells)
-    if header.sensor is None:
-        names, sensor = selection.sensors, np.tile(np.arange(count), len(rows))
-    else:
-        sensor, found = text(header.sensor).str.strip().factorize()
-        names = list(found)
-    readings = Readings(names, sensor.astype(np.int64), np.repeat(time_ms, count), without_sentinels(ghi))
-    return readings[dated], np.repeat(naive, count)[dated]
-
-
-def _why_empty(path: Path, left_out: _LeftOut) -> str:
-    if _BAD_STAMP in left_out.examples:
-        return (
-            f"{path}, {left_out.examples[_BAD_STAMP]} is not a time that can be read one way only; "
-            "write times as ISO 8601 (2024-06-01T12:00:00Z) or Unix seconds"
-        )
-    if _RAGGED in left_out.examples:
-        return f"{path}, {left_out.examples[_RAGGED]} does not have the header's number of cells; nor does any row"
-    return f"{path} has a header but no readings"
+def in_order(track: Track) -> tuple[Track, int, int]:
+    """Sorted, with the first value for each stamp; how many repeats went; and how many of those disagreed."""
+    time_ms, values = track.time_ms, track.values
+    if (time_ms[1:] > time_ms[:-1]).all():
+        return track, 0, 0
+    order = np.argsort(time_ms, kind="stable")
+    time_ms, values = time_ms[order], values[order]
+    del order
+    repeats = np.flatnonzero(time_ms[1:] == time_ms[:-1]) + 1
+    kept = time_ms.searchsorted(time_ms[repeats])
+    fills = np.isnan(values[kept]) & ~np.isnan(values[repeats])
+    values[kept[fills][::-1]] = values[repeats[fills][::-1]]
+    conflicts = int(((values[kept] != values[repeats]) & ~np.isnan(values[repeats])).sum())
+    return Track(np.delete(time_ms, repeats), np.delete(values, repeats)), len(repeats), conflicts

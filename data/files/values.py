@@ -1,43 +1,104 @@
-"""Numbers in text, and their units."""
+"""Numbers in text."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ...models._arrays import Bools, Floats
+from ...models.quality import SENTINELS
+from ..units import UNITS, is_energy, unit_named
 
-_MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--")
-_PLAIN_NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
-# Irradiance has four digits at most, so only this form can hold a thousands separator and nothing else.
-_EITHER_WAY = r"[+-]?[1-9][.,]\d{3}"
+MISSING = frozenset(
+    {"", "nan", "na", "n/a", "n.a.", "#n/a", "#nv", "null", "none", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "?"}
+    | {"missing", "undefined", "unknown", "unavailable", "no data", "-nan"}
+)
+_LOW_SENTINELS = (*SENTINELS, -99999.0, -99999.9, -9999.99, -9900.0, -8888.0, -999.99, -99.99, -99.9, -99.0)
+# As J/m² or as watts of PV these are ordinary values.
+_HIGH_SENTINELS = (6999.0, 7999.0, 9999.0, 9999.9, 99999.0, 99999.9, 999999.0)
+_EXPONENT = r"(?:[eE][+-]?\d+)?"
+_WITH_MARK = {
+    ".": re.compile(rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:,\d{{3}})+|\d+)(?:\.\d*)?|\.\d+){_EXPONENT}", re.ASCII),
+    ",": re.compile(rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:\.\d{{3}})+|\d+)(?:,\d*)?|,\d+){_EXPONENT}", re.ASCII),
+}
+_SPACED_THOUSANDS = re.compile("(?<=\\d)[\\s'\N{RIGHT SINGLE QUOTATION MARK}](?=\\d{3}(?!\\d))")
+_ACCOUNTANTS_MINUS = re.compile(r"^\(([\d.,]+)\)$|^([\d.,]+)-$")
+_NUMBER_AND_UNIT = re.compile(r"([-+\d.,]*\d)\s*([a-zA-Z].*)")
+
+
+class AmbiguousNumberError(Exception):
+    """Its argument is a number such as 1.234, in a file that does not show its decimal mark."""
+
+
+def readings_of_number(text: str) -> dict[str, float]:
+    """What the text means under each decimal mark that it allows. A unit of irradiance after it is applied."""
+    text = unicodedata.normalize("NFKC", text[:64]).strip().lstrip("'=").strip('"').replace("\N{MINUS SIGN}", "-")
+    text = _ACCOUNTANTS_MINUS.sub(r"-\1\2", _SPACED_THOUSANDS.sub("", text))
+    factor = 1.0
+    if (parts := _NUMBER_AND_UNIT.fullmatch(text)) and (unit := unit_named(parts[2])) and not is_energy(unit):
+        text, factor = parts[1], UNITS[unit][0]
+    return {
+        mark: float(text.replace("." if mark == "," else ",", "").replace(",", ".")) * factor
+        for mark, pattern in _WITH_MARK.items()
+        if pattern.fullmatch(text)
+    }
+
+
+def has_own_unit(text: str) -> bool:
+    return bool((parts := _NUMBER_AND_UNIT.fullmatch(text.strip())) and unit_named(parts[2]))
+
+
+def without_sentinels(values: Floats, in_watts_per_area: bool) -> Floats:
+    marks = _LOW_SENTINELS + (_HIGH_SENTINELS if in_watts_per_area else ())
+    suspect = np.flatnonzero((values <= -99) | (values >= min(_HIGH_SENTINELS)))
+    # Single precision, as Parquet may have it, does not hit -999.9 exactly.
+    values[suspect[np.isin(values[suspect].round(2), marks)]] = np.nan
+    return values
 
 
 class NumberReader:
     """Reads a file's numbers, and learns its decimal mark from those that can be read only one way."""
 
-    def __init__(self, delimiter: str) -> None:
-        self._decimal_mark = "." if delimiter == "," else None
+    def __init__(self, given: str | None, default: str | None, sample: Iterable[str]) -> None:
+        self.mark, self._default = given, default
+        self._learn(map(readings_of_number, set(sample)))
 
-    def read(self, text: pd.Series) -> tuple[Floats, Bools]:
+    def read(self, cells: pa.Array) -> tuple[Floats, Bools]:
         """The numbers, NaN where missing or unreadable; and which were unreadable."""
-        text = text.str.strip().str.replace("^([+-]?\\d)[ \u00a0\u202f'](\\d{3})", r"\1\2", regex=True)
-        if self._decimal_mark != "." or text.str.contains(",", regex=False).any():
-            text = self._with_decimal_points(text)
-        plain = text.str.fullmatch(_PLAIN_NUMBER).to_numpy(bool)
-        values = np.full(len(text), np.nan)
-        values[plain] = text[plain].astype(np.float64)
-        unreadable = ~plain
-        unreadable[~plain] = ~text[~plain].str.lower().isin(_MISSING)
-        return values, unreadable
+        if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type) or pa.types.is_decimal(cells.type):
+            return _finite(pc.cast(cells, pa.float64(), safe=False))
+        text = pc.cast(cells, pa.string()).fill_null("")
+        if self.mark == ".":
+            with suppress(pa.ArrowInvalid):
+                return _finite(pc.cast(pc.if_else(pc.equal(text, ""), None, text), pa.float64()))
+        # Irradiance takes few distinct values, so each is parsed once.
+        coded = text.dictionary_encode()
+        words = coded.dictionary.to_pylist()
+        meanings = [readings_of_number(word) for word in words]
+        self._learn(meanings)
+        values = np.array([self._choose(word, meaning) for word, meaning in zip(words, meanings, strict=True)], float)
+        unreadable = ~np.isfinite(values) & np.array([word.strip().lower() not in MISSING for word in words], bool)
+        code = coded.indices.to_numpy()
+        return np.where(unreadable, np.nan, values)[code], unreadable[code]
 
-    def _with_decimal_points(self, text: pd.Series) -> pd.Series:
-        either_way = text.str.fullmatch(_EITHER_WAY)
-        comma = text.str.fullmatch(r"[+-]?(\d\.\d{3}|\d*),\d+([eE][+-]?\d+)?") & ~either_way
-        point = text.str.fullmatch(r"[+-]?(\d,\d{3}|\d*)\.\d+") & ~either_way
-        if comma.any() != point.any():
-            self._decimal_mark = "," if comma.any() else "."
-        if self._decimal_mark == ",":
-            comma |= either_way
-        elif self._decimal_mark == ".":
-            point |= either_way
-        text = text.mask(point, text.str.replace(",", "", regex=False))
-        return text.mask(comma, text.str.replace(".", "", regex=False).str.replace(",", ".", regex=False))
+    def _learn(self, meanings: Iterable[dict[str, float]]) -> None:
+        if self.mark is None and (marks := [next(iter(meaning)) for meaning in meanings if len(meaning) == 1]):
+            self.mark = max(".,", key=marks.count)
+
+    def _choose(self, word: str, meaning: dict[str, float]) -> float:
+        if len(set(meaning.values())) <= 1:
+            return next(iter(meaning.values()), math.nan)
+        if (mark := self.mark or self._default) is None:
+            raise AmbiguousNumberError(word)
+        return meaning[mark]
+
+
+def _finite(numbers: pa.Array) -> tuple[Floats, Bools]:
+    values = numbers.to_numpy(zero_copy_only=False)
+    infinite = np.isinf(values)
+    return np.where(infinite, np.nan, values), infinite

@@ -1,0 +1,86 @@
+"""A site's readings by solar day, from files or from stored history."""
+
+import abc
+import datetime as dt
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Self
+
+import numpy as np
+
+from ..data.errors import StoreError, UserError, quoted, suggestion
+from ..data.files.table import Table, Track, days_in
+from ..data.readings import Readings, groups
+from ..data.settings import Site
+from ..data.store import Store
+from ..models.faults import FaultKind, fault_on
+from ..models.station import DAY_MS, Station, date_to_day, day_to_date
+from .days import alerted_faults
+
+# Enough for the fixed cost of a series not to count, and little enough for its temporaries to stay small.
+_READINGS_AT_ONCE = 300_000
+
+
+class Source(abc.ABC):
+    """`days` are counted from 1970, and `notes` say what was assumed or left out."""
+
+    def __init__(self, name: str, station: Station, days: Sequence[int], notes: list[str]) -> None:
+        self.name, self.station, self.days, self.notes = name, station, list(days), notes
+        self.windows_s, self.simulated = station.default_windows_s, False
+
+    @abc.abstractmethod
+    def tracks(self, days: Sequence[int]) -> Mapping[str, Track]:
+        """Each sensor's readings on those of `self.days`, which follow one another in it."""
+
+    def known_fault(self, sensor: str, date: dt.date) -> FaultKind | None:
+        return None
+
+    def within(self, first: dt.date | None, last: dt.date | None) -> Self:
+        if not self.days:
+            raise UserError(f"{self.name} has no stored history; `rampwatch import` loads some")
+        dates = [day_to_date(day) for day in self.days]
+        self.days = [date_to_day(date) for date in dates if (first or date) <= date <= (last or date)]
+        if not self.days:
+            raise UserError(f"{self.name} has readings only from {dates[0]} to {dates[-1]}; change --from and --to")
+        return self
+
+    def blocks(self) -> Iterator[list[int]]:
+        size = max(_READINGS_AT_ONCE * self.station.step_ms // DAY_MS, 1)
+        return (self.days[start : start + size] for start in range(0, len(self.days), size))
+
+
+class FileSource(Source):
+    def __init__(self, name: str, station: Station, table: Table) -> None:
+        days = np.concatenate([days_in(track.time_ms, station.day_offset_ms) for track in table.tracks.values()])
+        super().__init__(name, station, np.unique(days).tolist(), table.notes)
+        self.table = table
+
+    def tracks(self, days: Sequence[int]) -> Mapping[str, Track]:
+        from_ms, to_ms = (day * DAY_MS - self.station.day_offset_ms for day in (days[0], days[-1] + 1))
+        parts = {name: track.between(from_ms, to_ms) for name, track in self.table.tracks.items()}
+        return {name: track for name, track in parts.items() if len(track.time_ms)}
+
+
+class HistorySource(Source):
+    def __init__(self, store: Store, site: Site, sensors: Sequence[str]) -> None:
+        for sensor in set(sensors).difference(site.sensor_ids):
+            raise UserError(f"{site.id} has no sensor {quoted(sensor)}; {suggestion(sensor, site.sensor_ids)}")
+        store.journal.archive()
+        super().__init__(site.id, site.station, [date_to_day(date) for date in store.history.dates(site.id)], [])
+        self.windows_s, self.simulated = site.windows_s, site.simulated
+        self._store, self._sensors, self._faults = store, sensors, alerted_faults(store, site)
+
+    def tracks(self, days: Sequence[int]) -> Mapping[str, Track]:
+        readings = Readings.join([self._read(day_to_date(day)) for day in days])
+        own = {readings.names[sensor]: readings[rows] for sensor, rows in groups(readings.sensor)}
+        return {name: Track(each.time_ms, each.ghi) for name, each in own.items() if name in (self._sensors or own)}
+
+    def known_fault(self, sensor: str, date: dt.date) -> FaultKind | None:
+        return fault_on(date, self.station, self._faults.get(sensor, ()))
+
+    def _read(self, date: dt.date) -> Readings:
+        try:
+            return self._store.history.read(self.name, date)
+        except StoreError as error:
+            if (text := f"Leaving out {date}: {error}") not in self.notes:
+                self.notes.append(text)
+            return Readings.join([])

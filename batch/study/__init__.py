@@ -1,0 +1,1 @@
+"""`rampwatch analyze`: the papers' analyses of one site. docs/analysis.md describes them."""

@@ -1,0 +1,137 @@
+"""A whole study of one site."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+
+from ...data.errors import UserError
+from ...data.records import CalibrationRecord, Day
+from ...models.calibration import Calibration, Method
+from ...models.pv import Array
+from ...models.station import to_datetime
+from ..source import FileSource, Source
+from .findings import Findings, Row
+from .power import survey_power
+from .ramps import study_ramps
+from .sky import darr_range_of, study_sky
+from .survey import SensorDay, Survey, survey
+from .wavelets import study_wavelets
+
+_FAULTS = {
+    "stuck": "a stuck or dark sensor",
+    "wrong_unit": "values in a wrong unit (check --unit)",
+    "misaligned": "light that does not line up with the sun (check --tz, and the sign of --lon)",
+    "clock_skew": "a skewed clock",
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    """Shares by month and hour, and the day that is drawn, use the first of `windows_s`."""
+
+    method: Method
+    windows_s: Sequence[float]
+    day: dt.date | None
+    plant_kw: float
+    rating_w: float | None = None
+    tilt: float | None = None
+    azimuth: float | None = None
+
+
+@dataclass(frozen=True)
+class Study:
+    """`example` is the day that is drawn, and `array` what was fitted to PV power."""
+
+    source: Source
+    days: list[Day]
+    calibration: Calibration | None
+    ramps: Findings
+    wavelets: Findings
+    sky: Findings
+    example: SensorDay
+    array: Array | None
+    warnings: list[str]
+
+    @property
+    def parts(self) -> dict[str, Findings]:
+        return {"ibedi": self.ramps, "wavelets": self.wavelets, "sky": self.sky}
+
+    def tables(self) -> dict[str, list[Row]]:
+        days = [
+            {key: value for key, value in day.items() if key != "wavelet"} for day in msgspec.to_builtins(self.days)
+        ]
+        return {"days": days} | {
+            f"{part}_{name}": rows for part, found in self.parts.items() for name, rows in found.tables.items()
+        }
+
+    def as_json(self) -> dict[str, Any]:
+        calibration = None
+        if self.calibration is not None:
+            record = msgspec.to_builtins(CalibrationRecord.of(self.source.name, 0, to_datetime(0), self.calibration))
+            calibration = {key: value for key, value in record.items() if key not in ("version", "created")}
+        return {
+            "site": self.source.name,
+            "station": self.source.station,
+            "simulated": self.source.simulated,
+            "array": self.array,
+            "calibration": calibration,
+            "days": self.days,
+            **{name: found.as_json() for name, found in self.parts.items()},
+            "warnings": self.warnings,
+            "notes": self.source.notes,
+        }
+
+
+def run_study(source: Source, request: Request, progress: Callable[[float], None] = lambda share: None) -> Study:
+    array, step_s = None, source.station.step_s
+    if request.rating_w is None:
+        seen = survey(source, request.windows_s, progress)
+    else:
+        assert isinstance(source, FileSource)
+        seen, array = survey_power(source, request.rating_w, request.tilt, request.azimuth)
+    if not any(day.indices.samples for day in seen.days):
+        raise UserError(
+            f"{source.name} has no believable reading with the sun up; check --tz, --unit, and the signs of --lat and "
+            "--lon"
+        )
+    darr_range = darr_range_of((day.indices for day in seen.days if day.usable), step_s)
+    days = [Day.of(source.name, day.sensor, day.indices, darr_range, day.fault) for day in seen.days]
+    example, calibration = _example(seen.days, request.day), None
+    if array is None:
+        calibration, ramps = study_ramps(source, seen, request.windows_s, request.method, darr_range, example)
+        wavelets = study_wavelets(source, seen.days, example, request.plant_kw)
+    else:
+        days = [msgspec.structs.replace(day, kt=None, wavelet=()) for day in days]
+        why = "it needs irradiance, and this is PV power"
+        ramps, wavelets = Findings(skipped={"ibedi": why}), Findings(skipped={"wavelets": why})
+    sky = study_sky(seen.days, days, step_s)
+    return Study(source, days, calibration, ramps, wavelets, sky, example, array, list(_doubts(seen)))
+
+
+def _example(days: Sequence[SensorDay], date: dt.date | None) -> SensorDay:
+    """By default the most variable sound day."""
+    if not (choices := [day for day in days if day.indices.samples and date in (None, day.indices.date)]):
+        raise UserError(
+            f"--day {date} has no readings in daylight; they run from {days[0].indices.date} to {days[-1].indices.date}"
+        )
+    return max(choices, key=lambda day: (day.usable, day.noon is not None, day.indices.darr))
+
+
+def _doubts(seen: Survey) -> Iterator[str]:
+    counts = seen.readings
+    for kind, count in Counter(day.fault for day in seen.days if day.fault).items():
+        yield f"{count:,} of {len(seen.days):,} days show {_FAULTS[kind]}"
+    if not any(day.usable for day in seen.days):
+        yield "No day is both complete and sound, so the figures rest on whatever there is"
+    if impossible := counts["too_high"] + counts["too_low"]:
+        advice = "; so many point to a wrong zone, place or unit" if impossible > counts["all"] / 50 else ""
+        yield (
+            f"Readings left out as impossible: {counts['too_high']:,} too high and {counts['too_low']:,} too "
+            f"low{advice}"
+        )
+    if counts["repeats"]:
+        yield f"Readings left out because an earlier one is in the same step: {counts['repeats']:,}"

@@ -1,0 +1,126 @@
+"""One pass over a site's readings, keeping only what is small: each day's indices and ramp sizes."""
+
+import datetime as dt
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+import numpy as np
+
+from ...data.files.table import Track
+from ...data.readings import groups
+from ...models._arrays import Floats, Ints
+from ...models.daily import DayIndices
+from ...models.distribution import RampDistribution
+from ...models.faults import FaultKind, fault_on
+from ...models.resampling import interval_means
+from ...models.series import Series
+from ...models.spectrum import noon_stretch, solar_noons_ms
+from ...models.station import DAY_MS, Station, date_to_day
+from ...models.wavelet import WaveletIndices
+from ..source import Source
+
+#: The resolutions that Poddar, Kay and Boland compare, in seconds.
+RESOLUTIONS_S = (300, 1800, 3600)
+_HOUR_MS = 3_600_000
+
+Key = TypeVar("Key")
+Days = Callable[[Station, Ints, Floats], list[DayIndices]]
+
+
+@dataclass
+class SensorDay:
+    """One sensor's solar day.
+
+    Attributes:
+        coarser: Its indices from means over each of `RESOLUTIONS_S` that is longer than the step.
+        noon: The stretch around noon: its start, mean clearness, indices and Parseval residual.
+    """
+
+    sensor: str
+    indices: DayIndices
+    fault: FaultKind | None = None
+    coarser: dict[int, DayIndices] = field(default_factory=dict)
+    noon: tuple[int, float, WaveletIndices, float] | None = None
+
+    @property
+    def usable(self) -> bool:
+        return self.indices.complete and self.fault is None
+
+
+@dataclass
+class Survey:
+    """`ramps` are by date and window, and `hourly` by solar hour over the first window; both pool the sensors."""
+
+    days: list[SensorDay] = field(default_factory=list)
+    counted: Callable[[SensorDay], bool] = lambda day: day.usable
+    ramps: defaultdict[dt.date, dict[float, RampDistribution]] = field(default_factory=lambda: defaultdict(dict))
+    hourly: dict[int, RampDistribution] = field(default_factory=dict)
+    readings: Counter[str] = field(default_factory=Counter)
+
+
+def series_of(station: Station, track: Track) -> Series:
+    return Series(station, track.time_ms.astype("datetime64[ms]"), track.values)
+
+
+def survey(source: Source, windows_s: Sequence[float], progress: Callable[[float], None]) -> Survey:
+    """If no day is complete and sound, ramps are counted on whatever there is."""
+    for result in (Survey(), Survey(counted=lambda day: day.indices.samples > 0)):
+        for block in source.blocks():
+            noons_ms = dict(zip(block, solar_noons_ms(source.station, np.array(block)).tolist(), strict=True))
+            for sensor, track in source.tracks(block).items():
+                _add(result, source, sensor, series_of(source.station, track), windows_s, noons_ms)
+            progress((source.days.index(block[-1]) + 1) / len(source.days))
+        if result.ramps:
+            break
+    result.days.sort(key=lambda day: day.indices.date)
+    return result
+
+
+def add_coarser(days: Sequence[SensorDay], station: Station, time_ms: Ints, values: Floats, days_of: Days) -> None:
+    by_date = {day.indices.date: day for day in days}
+    for step_s in (step_s for step_s in RESOLUTIONS_S if step_s >= 2 * station.step_s):
+        starts_ms, means = interval_means(station, time_ms, values, step_s * 1000)
+        for indices in days_of(replace(station, step_s=step_s, label="start"), starts_ms, means) if len(means) else ():
+            if indices.date in by_date:
+                by_date[indices.date].coarser[step_s] = indices
+
+
+def _add(
+    result: Survey, source: Source, sensor: str, series: Series, windows_s: Sequence[float], noons_ms: dict[int, int]
+) -> None:
+    station, sun, faults = series.station, series.sun, series.faults()
+    time_ms, clearness = sun.slot * station.step_ms, series.clearness
+    impossible = {"too_high": int(series.too_high.sum()), "too_low": int(series.too_low.sum())}
+    result.readings.update(impossible | {"all": len(time_ms) + series.repeats, "repeats": series.repeats})
+    days = [
+        SensorDay(sensor, day, source.known_fault(sensor, day.date) or fault_on(day.date, station, faults))
+        for day in series.days()
+    ]
+    result.days += days
+    add_coarser(days, station, time_ms, series.ghi, lambda coarse, *means: series_of(coarse, Track(*means)).days())
+
+    ramps, counted = {window_s: series.ramps(window_s) for window_s in windows_s}, np.zeros(len(time_ms), bool)
+    for day in days:
+        number = date_to_day(day.indices.date)
+        rows = slice(*sun.day.searchsorted([number, number + 1]))
+        if (
+            day.fault is None
+            and number in noons_ms
+            and (stretch := noon_stretch(station, time_ms[rows], clearness[rows], noons_ms[number]))
+        ):
+            day.noon = stretch.start_ms, float(stretch.clearness.mean()), *stretch.indices()
+        if result.counted(day):
+            counted[rows] = True
+            for window_s, delta in ramps.items():
+                _pool(result.ramps[day.indices.date], window_s, delta[rows])
+    counted &= ~np.isnan(delta := ramps[windows_s[0]])
+    delta, hour = delta[counted], (time_ms[counted] + station.day_shift_ms) % DAY_MS // _HOUR_MS
+    for each, own in groups(hour):
+        _pool(result.hourly, each, delta[own])
+
+
+def _pool(pooled: dict[Key, RampDistribution], key: Key, delta: Floats) -> None:
+    new = RampDistribution.of(delta)
+    pooled[key] = RampDistribution.pool([pooled[key], new]) if key in pooled else new

@@ -1,0 +1,103 @@
+"""A study in words and short tables, for the terminal and the report alike."""
+
+from collections.abc import Iterator
+
+from ...models.classes import CLASS_NAMES
+from .study import Study
+
+Grid = tuple[list[str], list[list[str]]]
+SKY_NAMES: dict[str, str] = {
+    "clear": "clear",
+    "low_intermittent": "low intermittent",
+    "high_intermittent": "high intermittent",
+    "high_variability": "high variability",
+    "overcast": "overcast",
+}
+# Woyte and others find that clouds' fluctuations peak between 300 and 700 s.
+_CLOUD_S = 500
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:g} s"
+    return f"{seconds / 60:.2g} min" if seconds < 5970 else f"{seconds / 3600:.2g} h"
+
+
+def amount(value: float) -> str:
+    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
+
+
+def percent(share: float) -> str:
+    return f"{share * 100:.3g}%" if share >= 0.01 else f"{share * 100:.2g}%"
+
+
+def describe_source(study: Study) -> str:
+    station, dates = study.source.station, sorted({day.date for day in study.days})
+    sensors = list(dict.fromkeys(day.sensor for day in study.days))
+    what = "simulated GHI" if study.source.simulated else "PV power" if study.array else "GHI"
+    return (
+        f"{len(dates):,} day{'s' * (len(dates) > 1)} of {what} every {duration(station.step_s)}, {dates[0]} to "
+        f"{dates[-1]}, "
+        f"from {repr(sensors[0]) if len(sensors) == 1 else f'{len(sensors):,} sensors'} "
+        f"at {station.latitude:g}, {station.longitude:g}, {station.altitude:g} m"
+    )
+
+
+def headlines(study: Study) -> Iterator[tuple[str, str]]:
+    """Numbers, each with what it is."""
+    counts = study.sky.facts["counts"]
+    if classed := sum(counts[name] for name in SKY_NAMES):
+        changeable = classed - counts["clear"] - counts["overcast"]
+        yield f"{changeable / classed:.0%}", "of days are intermittent or highly variable"
+        yield f"{counts['clear'] / classed:.0%}", "of days are clear"
+    if study.calibration is not None:
+        window_s = study.ramps.facts["window_s"]
+        severe = study.calibration.windows[window_s].thresholds[:, -1].mean()
+        yield f"{severe:,.0f} W/m²", f"in {duration(window_s)} is a severe ramp"
+        yield percent(study.calibration.shares[window_s]["severe"]), "of ramps are severe"
+    if rows := [row for row in study.wavelets.tables.get("by_clearness", []) if row["clearness"] == "all"]:
+        row, plant_kw = (
+            min(rows, key=lambda row: abs(row["persistence_s"] - _CLOUD_S)),
+            study.wavelets.facts["plant_kw"],
+        )
+        what = f"a typical fluctuation of {duration(row['persistence_s'])} at a plant of {plant_kw:,.6g} kW"
+        yield f"{amount(row['buffer_kwh'])} kWh", f"would buffer {what} (an estimate)"
+
+
+def boundaries(study: Study) -> Grid:
+    upper = CLASS_NAMES[1:]
+    rows = [
+        [
+            duration(row["window_s"]),
+            row["method"],
+            ", ".join(f"{row[f'{name}_z']:.2f}" for name in upper),
+            ", ".join(f"{(row[f'{name}_up'] + row[f'{name}_down']) / 2:.0f}" for name in upper),
+            *(percent(row[f"{name}_share"]) for name in CLASS_NAMES),
+        ]
+        for row in study.ramps.tables.get("boundaries", [])
+    ]
+    return ["window", "method", "boundaries in Z", "in W/m²", *CLASS_NAMES], rows
+
+
+def resolutions(study: Study) -> Grid:
+    own = [{"step_s": study.source.station.step_s, "same_class": 1.0} | study.sky.facts["counts"]]
+    rows = [
+        [duration(row["step_s"]), *(f"{row[name]:,}" for name in SKY_NAMES), f"{row['same_class']:.0%}"]
+        for row in study.sky.tables.get("resolutions", own)
+    ]
+    return ["step", *SKY_NAMES.values(), "same class"], rows
+
+
+def cautions(study: Study) -> list[str]:
+    texts = list(study.warnings)
+    if array := study.array:
+        plane = "a tracker" if array.tilt is None else f"a tilt of {array.tilt:g}° facing {array.azimuth:g}°"
+        texts.append(
+            f"Clear-sky power is modelled for {plane} and {array.performance:.0%} performance, fitted to the "
+            "brightest readings; --tilt and --azimuth set the plane"
+        )
+    return texts
+
+
+def omissions(skipped: dict[str, str]) -> list[str]:
+    return [f"Not done, {name.replace('_', '-')}: {why}" for name, why in skipped.items()]

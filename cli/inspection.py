@@ -1,0 +1,75 @@
+"""`rampwatch inspect`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..data.errors import listed, printable
+from ..data.files.options import ReadOptions
+from ..data.files.table import Table, Track
+from ..data.records import finite
+from ..models.station import to_datetime
+from .output import print_json, print_table
+from .sources import read_files
+
+_ACCOUNTS_SHOWN = 5
+_LABELS = {"start": "the start of an interval", "end": "the end of an interval", None: "not stated"}
+
+
+def inspect_files(paths: Sequence[Path], options: ReadOptions, as_json: bool) -> None:
+    table = read_files(paths, None, options, quiet=not as_json)
+    first, last = map(to_datetime, table.span_ms)
+    sensors = {name: _summary(track, table.step_s) for name, track in table.tracks.items()}
+    if as_json:
+        place = {key: getattr(table, key) for key in ("latitude", "longitude", "altitude", "label")}
+        found = {"rows": table.rows, "first": first, "last": last, "step_s": table.step_s, "sensors": sensors}
+        print_json(found | place | {"files": table.accounts, "notes": table.notes})
+        return
+    for account in table.accounts[:_ACCOUNTS_SHOWN]:
+        _show(File=account.name, Format=account.form, Time=listed(account.time), Zone=account.zone)
+        _show(Unused=listed(account.unused, 30) or "no column")
+        print()
+    if len(table.accounts) > _ACCOUNTS_SHOWN:
+        print(f"and {len(table.accounts) - _ACCOUNTS_SHOWN:,} more files; --json has them all\n")
+    _show(Rows=f"{table.rows:,}", Span=f"{first:%Y-%m-%d %H:%M:%S} to {last:%Y-%m-%d %H:%M:%S} UTC")
+    _show(
+        Step=f"{table.step_s:g} s" if table.step_s else "unknown",
+        Stamps=_LABELS.get(table.label, ""),
+        Place=_place(table),
+    )
+    units = {sensor: unit for account in table.accounts for sensor, unit in account.units.items()}
+    rows = [
+        [
+            name,
+            units[name],
+            *("" if s[key] is None else f"{s[key]:,.1f}" for key in ("min", "max")),
+            f"{s['missing']:,}",
+            f"{s['gaps']:,}",
+        ]
+        for name, s in sensors.items()
+    ]
+    print()
+    print_table(["sensor", "unit in the file", "min W/m²", "max W/m²", "missing values", "gaps in time"], rows)
+    print("\n" + ("\n".join(map(printable, table.notes)) or "No row was left out."))
+
+
+def _show(**facts: str) -> None:
+    for name, text in facts.items():
+        print(f"{name:<8}{printable(text)}")
+
+
+def _place(table: Table) -> str:
+    if table.latitude is None or table.longitude is None:
+        return "not stated"
+    return f"{table.latitude:g}, {table.longitude:g}" + ("" if table.altitude is None else f", at {table.altitude:g} m")
+
+
+def _summary(track: Track, step_s: float | None) -> dict[str, Any]:
+    return {
+        "max": finite(float(np.fmax.reduce(track.values))),
+        "min": finite(float(np.fmin.reduce(track.values))),
+        "missing": int(np.isnan(track.values).sum()),
+        "gaps": int((np.diff(track.time_ms) > 1500 * (step_s or np.inf)).sum()),
+    }

@@ -1,0 +1,91 @@
+"""Where a command's readings come from: files, or a configured site's history."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..batch.source import FileSource, HistorySource, Source
+from ..data.config import load_config
+from ..data.errors import UserError
+from ..data.files.options import ReadOptions
+from ..data.files.reading import read_table
+from ..data.files.table import Table
+from ..data.store import Store
+from ..models.station import MAX_STEP_S, MIN_STEP_S, Label, Station
+from .output import note, progress
+
+
+def read_files(
+    paths: Sequence[Path], scales: Mapping[str, float] | None, options: ReadOptions, quiet: bool = False
+) -> Table:
+    with progress(f"Reading {paths[0].name}{' and the rest' * (len(paths) > 1)}") as advance:
+        table = read_table(paths, scales, options, advance)
+    for text in () if quiet else table.notes:
+        note(text)
+    return table
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The flags that say what to study. The place is that of the flags, else the site's, else the file's."""
+
+    files: Sequence[Path]
+    options: ReadOptions
+    config_path: Path
+    site: str | None
+    latitude: float | None = None
+    longitude: float | None = None
+    altitude: float | None = None
+    label: Label | None = None
+    first: dt.date | None = None
+    last: dt.date | None = None
+
+    @contextmanager
+    def open(self) -> Iterator[Source]:
+        if self.first and self.last and self.first > self.last:
+            raise UserError(f"--from {self.first} is after --to {self.last}; swap them")
+        if self.files:
+            yield self._of_files().within(self.first, self.last)
+            return
+        if self.site is None and not self.config_path.exists():
+            raise UserError("name a file, or pass --config and --site to use a site's stored history")
+        if (self.latitude, self.longitude, self.altitude, self.label) != (None,) * 4 or self.options.power:
+            raise UserError("a site's history is irradiance at its configured place; the flags for those need a file")
+        config = load_config(self.config_path)
+        site, sensors = config.site(self.site), [*self.options.columns, *filter(None, [self.options.sensor])]
+        with Store(config.data_dir) as store:
+            yield HistorySource(store, site, sensors).within(self.first, self.last)
+
+    def _of_files(self) -> FileSource:
+        site = load_config(self.config_path).site(self.site) if self.site else None
+        table = read_files(self.files, None, self.options)
+        name = site.id if site else self.files[0].name.partition(".")[0] or "site"
+        places = [self, *([site] if site else []), table]
+        latitude, longitude, altitude, label = (
+            next((value for place in places if (value := getattr(place, key)) is not None), None)
+            for key in ("latitude", "longitude", "altitude", "label")
+        )
+        if latitude is None or longitude is None:
+            raise UserError(f"{self.files[0]} does not say where it was measured; pass --lat and --lon")
+        if table.step_s is None or not MIN_STEP_S <= table.step_s <= MAX_STEP_S:
+            has = f"a reading every {table.step_s:g} s" if table.step_s else "only one time"
+            raise UserError(f"{self.files[0]} has {has}, but this needs a step from {MIN_STEP_S:g} s to an hour")
+        notes = []
+        if label is None and table.step_s >= 600:
+            notes.append("Stamps are taken as instants; if they mark an interval's start or end, pass --label")
+        if (
+            table.longitude is not None
+            and max(abs(table.longitude - longitude), abs((table.latitude or latitude) - latitude)) > 0.5
+        ):
+            notes.append(f"The file says that it is from {table.latitude}, {table.longitude}, but that is overruled")
+        for text in notes:
+            note(text)
+        table.notes += notes
+        try:
+            return FileSource(
+                name, Station(latitude, longitude, table.step_s, altitude or 0.0, label or "instant"), table
+            )
+        except ValueError as error:
+            raise UserError(f"the {error}; check --lat, --lon and --altitude") from None

@@ -1,0 +1,132 @@
+"""A table of cells, whatever kind of file it came from."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+from ...models._arrays import Ints
+from ...models.station import Label
+from ..errors import FileError, quoted, suggestion
+from ..units import power_unit_named, unit_in, unit_named
+
+_BRACKETED = re.compile(r"(.*?)\s*([(\[])([^()\[\]]*)[)\]]", re.DOTALL)
+VOLTS = re.compile(r"[mµμu]?(v|volts?|a)([ x*].*)?", re.IGNORECASE)
+_OTHER_UNITS = re.compile(
+    r".*/.*|%|.{0,2}[°\ufffd].*|deg.*|[cfkm]|k?lu?x|[hk]?pa|mbar|mm|mph|ly|langleys?", re.IGNORECASE
+)
+_UNIT_AT_THE_END = re.compile(r"[_ ,](m ?v|[km]?wh?|lux)(?:[_ ](?:avg|mean|tot))?$", re.IGNORECASE)
+
+
+class NotATableError(FileError):
+    """In an archive or workbook such a part is left out, as long as another can be read."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column's title, and what the file says of it.
+
+    Attributes:
+        name: The title without its unit.
+        about: A description from a legend, or from what is known of the format.
+    """
+
+    index: int
+    title: str
+    name: str
+    unit: str | None = None
+    about: str = ""
+
+    @classmethod
+    def titled(cls, index: int, title: str) -> "Column":
+        if len(title) < 300 and (parts := _BRACKETED.fullmatch(title)) and (parts[2] == "[" or is_unit(parts[3])):
+            return cls(index, title, parts[1], parts[3].strip() or None)
+        # Campbell's programs put the unit into names such as SlrkW_Avg.
+        campbell = re.match(r"Slr(kW|kJ|MJ|W)(?![a-z])", title)
+        ending = _UNIT_AT_THE_END.search(title)
+        return cls(
+            index,
+            title,
+            title,
+            unit_in(title) or (campbell and f"{campbell[1]}/m2") or (ending and ending[1].replace(" ", "")),
+        )
+
+
+def is_unit(text: str) -> bool:
+    return bool(unit_named(text) or power_unit_named(text) or VOLTS.fullmatch(text) or _OTHER_UNITS.fullmatch(text))
+
+
+@dataclass
+class Facts:
+    """What a file states besides its cells. `zone` is as `--tz` would give it."""
+
+    latitude: float | None = None
+    longitude: float | None = None
+    altitude: float | None = None
+    zone: str | None = None
+    label: Label | None = None
+    #: For a file of several stations, their latitude, longitude and altitude by id.
+    places: dict[str, tuple[float, float, float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some rows: the wanted columns by index, and each row's line number."""
+
+    cells: dict[int, pa.Array]
+    lines: Ints
+
+
+class LeftOut:
+    """Counts of what could not be used, by kind, with the first example of each."""
+
+    def __init__(self) -> None:
+        self.counts: dict[str, int] = {}
+        self.examples: dict[str, str] = {}
+
+    def add(self, kind: str, count: int, line: int, text: object) -> None:
+        self.counts[kind] = self.counts.get(kind, 0) + count
+        self.examples.setdefault(kind, f"line {line}: {quoted(text)}")
+
+    def notes(self) -> list[str]:
+        return [f"{kind}: {count:,}, the first at {self.examples[kind]}" for kind, count in self.counts.items()]
+
+
+@dataclass
+class Grid:
+    """One table.
+
+    Attributes:
+        name: For messages.
+        form: The kind of file, in words.
+        sample: Each column's first cells, as text.
+        batches: Reads the columns with those indices. It can be called once.
+        decimal_mark: What a number such as 1.234 means when no other shows the mark.
+    """
+
+    name: str
+    form: str
+    columns: list[Column]
+    sample: list[list[str]]
+    batches: Callable[[Sequence[int], LeftOut], Iterator[Batch]]
+    facts: Facts = field(default_factory=Facts)
+    decimal_mark: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def column(self, name: str, flag: str) -> Column:
+        """By its title, by its name, or by its number counting from 1."""
+        wanted = name.strip().casefold()
+        for matches in (
+            lambda column: column.title == name,
+            lambda column: column.name == name,
+            lambda column: wanted in (column.title.casefold(), column.name.casefold()),
+            lambda column: wanted == str(column.index + 1),
+        ):
+            if len(found := list(filter(matches, self.columns))) == 1:
+                return found[0]
+            if found:
+                numbers = " or ".join(str(column.index + 1) for column in found)
+                raise FileError(f"{self.name} has several columns called {quoted(name)}; pass {flag} {numbers}")
+        remedy = suggestion(name, (column.title for column in self.columns))
+        raise NotATableError(f"{self.name} has no column {quoted(name)} for {flag}; {remedy}")

@@ -1,0 +1,26 @@
+"""The flags of every command that reads a file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal["point", "comma"]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """`power` asks for PV power instead of irradiance."""
+
+    tz: str | None = None
+    columns: Sequence[str] = ()
+    unit: str | None = None
+    sensor: str | None = None
+    scale: float | None = None
+    time_columns: Sequence[str] = ()
+    sensor_column: str | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    power: bool = False

@@ -1,0 +1,322 @@
+"""Reading one grid's rows into tracks."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...models._arrays import NEVER, Bools, Floats, Ints
+from ..errors import FileError, UserError, listed, quoted
+from ..readings import groups
+from ..units import POWER_UNITS, UNITS, is_energy, power_unit_named, unit_in, unit_named, watts_per
+from .dates import AmbiguousDateError, OrderFinder
+from .delimited import RAGGED
+from .grid import Batch, Column, Grid, LeftOut
+from .options import DateOrder, ReadOptions
+from .preamble import DWD
+from .quantities import is_volts, quantity_of
+from .selection import choose, match_sensors, name_sensors, select, several
+from .stamps import Stamps, read_stamps
+from .table import MAX_VALUES, Account, Track, too_many_values, typical_step_s
+from .timing import find_timing
+from .values import AmbiguousNumberError, NumberReader, has_own_unit, without_sentinels
+from .zones import localize, parse_zone
+
+_BAD_STAMP = "Rows left out because their time cannot be read"
+_BAD_VALUE = "Values taken as missing because they are not numbers"
+_MAX_IDS = 100_000
+_YEAR_2000_MS = 946_684_800_000
+
+
+class TooFewRowsError(FileError):
+    pass
+
+
+@dataclass
+class Outcome:
+    """A grid's tracks, in the file's order. A wide table's share their array of stamps."""
+
+    tracks: dict[str, Track]
+    account: Account
+    notes: list[str]
+    why_empty: str
+
+
+class GridReader:
+    """Chooses a grid's columns once, and then reads batches of its rows, all at once or as a logger appends them.
+
+    Args:
+        scales: Whose readings to take, with each one's scale for values in no stated unit; None for all.
+        growing: Whether rows come a few at a time, which are too few to judge an unnamed column by.
+
+    Attributes:
+        newest_ms: The latest stamp so far, which settles the hour that autumn repeats.
+        step_s: The step so far, which turns energies into power.
+    """
+
+    def __init__(
+        self, grid: Grid, scales: Mapping[str, float] | None, options: ReadOptions, growing: bool = False
+    ) -> None:
+        self._grid, self._scales, self._options = grid, scales, options
+        self._units = POWER_UNITS if options.power else UNITS
+        if options.unit and self._unit_named(options.unit) is None:
+            raise UserError(f"--unit {quoted(options.unit)} is not a unit here; choose from {listed(self._units, 12)}")
+        self.timing = find_timing(grid, options.time_columns)
+        self._selection = select(grid, self.timing, scales, options)
+        if growing and self._selection.assumed:
+            raise several(grid.name, list(self._selection.values.values()))
+        if self._selection.ids is None:
+            for sensor, column in self._selection.values.items():
+                self._conversion(sensor, column)
+        self._zone_name = options.tz or self.timing.zone or grid.facts.zone
+        self._zone = parse_zone(self._zone_name) if self._zone_name else None
+        self.dates = OrderFinder(
+            options.date_order, " ".join(f"{c.title} {c.unit}" for c in self.timing.columns.values())
+        )
+        mark = options.decimal and {"point": ".", "comma": ","}[options.decimal]
+        self._numbers = NumberReader(mark, grid.decimal_mark, (cell for cells in grid.sample[:200] for cell in cells))
+        self.newest_ms: int = NEVER
+        self.step_s: float | None = None
+
+    @property
+    def wanted(self) -> list[int]:
+        chosen = self._selection
+        columns = *self.timing.columns.values(), *chosen.values.values(), chosen.ids, chosen.units
+        return sorted({column.index for column in columns if column is not None})
+
+    def read(self, batches: Iterable[Batch], left_out: LeftOut) -> Outcome:
+        name, notes = self._grid.name, [*self._grid.notes, *self._selection.notes]
+        stamps: defaultdict[str | None, list[tuple[Ints, Bools]]] = defaultdict(list)
+        values: defaultdict[str, list[Floats]] = defaultdict(list)
+        columns, count = dict(self._selection.values) if self._selection.ids is None else {}, 0
+        try:
+            for batch, time_ms, zoned in self._timed(batches, left_out):
+                count += len(time_ms) * len(self._selection.values)
+                if count > MAX_VALUES:
+                    raise too_many_values(name)
+                self._collect(batch, time_ms, zoned, left_out, stamps, values, columns)
+        except AmbiguousNumberError as error:
+            raise FileError(
+                f"{name}: {error} can have a decimal mark or a thousands separator; pass --decimal point or comma"
+            ) from None
+        except AmbiguousDateError as error:
+            raise FileError(f"{name}: the date {error}") from None
+
+        chosen = self._choose_ids(columns, notes) if self._selection.ids and columns else {s: s for s in values}
+        zoned_only = all(zoned.all() for parts in stamps.values() for _, zoned in parts)
+        times = {
+            key: self._in_utc(stamps.pop(key), notes) for key in list(stamps) if key is None or key in chosen.values()
+        }
+        self.step_s = self.step_s or typical_step_s([time_ms for time_ms, _ in times.values()])
+        tracks, units = {}, {}
+        for sensor, key in chosen.items():
+            time_ms, kept = times[key if self._selection.ids else None]
+            own = np.concatenate(values.pop(key))[kept]
+            if len(own):
+                units[sensor] = self._convert(sensor, columns[key], own, notes)
+                tracks[sensor] = Track(time_ms, own)
+                self.newest_ms = max(self.newest_ms, int(time_ms.max()))
+        if self._selection.assumed and tracks:
+            self._check_looks(tracks)
+        notes += filter(None, [self.dates.reason, *self._zone_notes(zoned_only), *left_out.notes()])
+        unused = [column.title for column in self._grid.columns if column.index not in self.wanted]
+        zone = (
+            "stated with each time"
+            if zoned_only
+            else f"{self._zone_name}, from {'--tz' if self._options.tz else 'the file'}"
+        )
+        titles = {sensor: columns[key].title for sensor, key in chosen.items()}
+        account = Account(name, self._grid.form, self.timing.titles, zone, titles, units, unused)
+        return Outcome(tracks, account, list(dict.fromkeys(notes)), _why_empty(name, left_out, notes))
+
+    def _timed(self, batches: Iterable[Batch], left_out: LeftOut) -> Iterator[tuple[Batch, Ints, Bools]]:
+        """Batches wait until a date shows whether days or months come first."""
+        waiting: list[tuple[Batch, Stamps]] = []
+        for batch in batches:
+            stamps = read_stamps({role: batch.cells[c.index] for role, c in self.timing.columns.items()}, self._numbers)
+            waiting.append((batch, stamps))
+            self.dates.add(stamps.rows_by_date())
+            if self.dates.order or self.dates.readings_agree():
+                yield from (self._dated(*each, self.dates.order or "ymd", left_out) for each in waiting)
+                waiting = []
+        yield from (self._dated(*each, self.dates.settle(), left_out) for each in waiting)
+
+    def _dated(self, batch: Batch, stamps: Stamps, order: DateOrder, left_out: LeftOut) -> tuple[Batch, Ints, Bools]:
+        time_ms = stamps.in_order(order)
+        if not (bad := time_ms == NEVER).any():
+            return batch, time_ms, stamps.zoned
+        texts = [
+            pc.utf8_trim_whitespace(pc.cast(c.filter(bad), pa.string()).fill_null("")) for c in batch.cells.values()
+        ]
+        rows = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*texts, " "))
+        if len(lost := np.flatnonzero(pc.not_equal(rows, "").to_numpy(zero_copy_only=False))):
+            left_out.add(_BAD_STAMP, len(lost), batch.lines[bad][lost[0]], rows[lost[0]].as_py())
+        kept = Batch({index: cells.filter(~bad) for index, cells in batch.cells.items()}, batch.lines[~bad])
+        return kept, time_ms[~bad], stamps.zoned[~bad]
+
+    def _collect(
+        self,
+        batch: Batch,
+        time_ms: Ints,
+        zoned: Bools,
+        left_out: LeftOut,
+        stamps: defaultdict[str | None, list[tuple[Ints, Bools]]],
+        values: defaultdict[str, list[Floats]],
+        columns: dict[str, Column],
+    ) -> None:
+        """Add a batch by column, or in a long table by id. Each id is described as a column of that title."""
+        chosen = self._selection
+        if not len(time_ms):
+            return
+        if self._zone is None and not zoned.all():
+            raise FileError(
+                f"{self._grid.name} has times with no zone; pass --tz with a name such as Europe/Rome, "
+                "or with the logger's fixed offset such as UTC-7"
+            )
+
+        def described(column: Column, row: int) -> Column:
+            unit = chosen.units and str(batch.cells[chosen.units.index][row].as_py() or "").strip()
+            return replace(column, unit=unit or column.unit)
+
+        for sensor, column in chosen.values.items():
+            numbers, unreadable = self._numbers.read(cells := batch.cells[column.index])
+            if unreadable.any():
+                first = int(unreadable.argmax())
+                left_out.add(_BAD_VALUE, int(unreadable.sum()), batch.lines[first], cells[first].as_py())
+            if chosen.ids is None:
+                values[sensor].append(numbers)
+                columns[sensor] = described(column, 0)
+                continue
+            coded = pc.utf8_trim_whitespace(
+                pc.cast(batch.cells[chosen.ids.index], pa.string()).fill_null("")
+            ).dictionary_encode()
+            for code, rows in groups(coded.indices.to_numpy()):
+                key = coded.dictionary[code].as_py()
+                own = Column.titled(column.index, key)
+                columns[key] = described(replace(own, unit=own.unit or column.unit), rows[0])
+                values[key].append(numbers[rows])
+                stamps[key].append((time_ms[rows], zoned[rows]))
+            if len(columns) > _MAX_IDS:
+                raise FileError(
+                    f"{self._grid.name} has over {_MAX_IDS:,} ids in {quoted(chosen.ids.title)}; check --sensor-column"
+                )
+        if chosen.ids is None:
+            stamps[None].append((time_ms, zoned))
+
+    def _choose_ids(self, columns: dict[str, Column], notes: list[str]) -> dict[str, str]:
+        """For each sensor, its id in a long table."""
+        name, options, known = self._grid.name, self._options, self._scales
+        (value,) = self._selection.values.values()
+        found = {key: column for key, column in columns.items() if key in options.columns} or columns
+        if options.sensor in found:
+            found = {str(options.sensor): found[str(options.sensor)]}
+        elif options.sensor is None and (matched := match_sensors(list(found.values()), known or (), name)):
+            found = matched
+        elif self._selection.ids_are_sensors and known is not None and len(known) > 1 and options.sensor is None:
+            notes.append(f"There are readings of {listed(found)} but none of {listed(known)}; check the ids")
+            return {}
+        else:
+            kinds = {quantity_of(replace(column, unit=None)) for column in found.values()}
+            if found is columns and quantity_of(value) == "unknown" and kinds != {"unknown"}:
+                picked, _, said = choose(list(found.values()), name, options.power)
+                found, notes[:] = {column.title: column for column in picked}, notes + said
+            if len(columns) == 1 and not self._selection.ids_are_sensors:
+                found = dict.fromkeys([value.title], *found.values())
+            found = name_sensors(found, known, options.sensor, name, notes)
+        ids = {sensor: column.title for sensor, column in found.items()}
+        if others := [key for key in columns if key not in ids.values()]:
+            notes.append(f"Readings left out because they are of other sensors or quantities: {listed(others)}")
+        return ids
+
+    def _in_utc(self, parts: list[tuple[Ints, Bools]], notes: list[str]) -> tuple[Ints, Bools | slice]:
+        """The stamps, and which rows they are of."""
+        time_ms, naive = np.concatenate([part[0] for part in parts]), ~np.concatenate([part[1] for part in parts])
+        parts.clear()
+        if self._zone is not None and naive.any():
+            rows = slice(None) if naive.all() else naive
+            time_ms[rows] = localize(time_ms[rows], self._zone, self.newest_ms)
+        early = self._grid.form.startswith(DWD) and "GS_10" in self._selection.values and not self._options.tz
+        if early and (before := time_ms < _YEAR_2000_MS).any():
+            time_ms[before] -= 3_600_000
+            notes.append("Times before 2000 are read as UTC+1, in which DWD kept its ten-minute data then")
+        if not (skipped := time_ms == NEVER).any():
+            return time_ms, slice(None)
+        notes.append(
+            f"Rows left out because clocks in {self._zone_name} skipped their time: {skipped.sum():,}. "
+            "If the logger ignores daylight saving, pass its fixed offset instead, as in --tz UTC+1"
+        )
+        return time_ms[~skipped], ~skipped
+
+    def _zone_notes(self, zoned_only: bool) -> Iterator[str]:
+        given, stated = self._options.tz, self.timing.zone or self._grid.facts.zone
+        if given and stated and not zoned_only and parse_zone(given) != parse_zone(stated):
+            yield f"The file says that its times are in {stated}, but they are read in {given}, as asked"
+        if given and zoned_only:
+            yield "--tz is not used, because the file's times have their zone"
+        if self.timing.others:
+            yield (
+                f"The time is from {listed(self.timing.titles)}; --time-column can choose "
+                f"{listed(c.title for c in self.timing.others)}"
+            )
+
+    def _unit_named(self, text: str) -> str | None:
+        return power_unit_named(text) if self._options.power else unit_named(text)
+
+    def _conversion(self, sensor: str, column: Column) -> str | float | None:
+        """A unit, or else a factor; None if nothing says."""
+        options, scale = self._options, (self._scales or {}).get(sensor, 1.0)
+        if options.scale is not None:
+            return options.scale
+        if any(map(has_own_unit, self._grid.sample[column.index][:20])):
+            return "W/m2"
+        shortened = not options.power and f"{power_unit_named(column.unit or '')}/m2"
+        stated = self._unit_named(options.unit or column.unit or "") or (shortened and unit_in(shortened))
+        if stated or scale != 1 or not column.unit:
+            return stated or (scale if scale != 1 else None)
+        what = f"{self._grid.name}: column {quoted(column.title)} is in {quoted(column.unit)}"
+        if is_volts(column):
+            raise FileError(
+                f"{what}, the sensor's raw signal in volts; pass --scale with the W/m² that one unit stands for"
+            )
+        raise FileError(
+            f"{what}, which is not a unit here; pass --scale, or --unit with one of {listed(self._units, 12)}"
+        )
+
+    def _convert(self, sensor: str, column: Column, values: Floats, notes: list[str]) -> str:
+        """Make the values W/m², or W, in place. Returns what they were."""
+        conversion, power = self._conversion(sensor, column), self._options.power
+        without_sentinels(values, in_watts_per_area=not power and conversion in (None, "W/m2", "kW/m2"))
+        if conversion is None:
+            if 0 < np.fmax.reduce(values) < 2 and not power and len(values) * (self.step_s or 0) > 6 * 3600:
+                notes.append(f"{quoted(sensor)} stays under 2, so it may be in kW/m²; if so, pass --unit kW/m2")
+            return "not stated" if power else "W/m2, assumed"
+        if isinstance(conversion, str) and is_energy(conversion) and self.step_s is None:
+            raise TooFewRowsError(f"{self._grid.name} has too few rows to turn {conversion} into power")
+        if (factor := watts_per(conversion, self.step_s or 1) if isinstance(conversion, str) else conversion) != 1:
+            with np.errstate(over="ignore", invalid="ignore"):
+                np.round(np.multiply(values, factor, out=values), 6, out=values)
+            values[np.isinf(values)] = np.nan
+        return conversion if isinstance(conversion, str) else f"scaled by {conversion:g}"
+
+    def _check_looks(self, tracks: Mapping[str, Track]) -> None:
+        """Unnamed columns pass for GHI if they have its range, and rise and fall together."""
+        rows = slice(None, None, len(next(iter(tracks.values())).values) // 20_000 + 1)
+        samples = [track.values[rows] for track in tracks.values() if not np.isnan(track.values[rows]).all()]
+        spans = [np.nanquantile(sample, [0.02, 0.99]) for sample in samples]
+        alike = len(samples) < 2 or (pd.DataFrame(samples).T.corrwith(pd.Series(samples[0])).fillna(1) > 0.3).all()
+        whole_day = len(next(iter(tracks.values())).values) * (self.step_s or 0) >= 86_400
+        in_range = all(low > -50 and 50 < high < 2500 and (low < high / 3 or not whole_day) for low, high in spans)
+        if not (alike and in_range):
+            raise several(self._grid.name, list(self._selection.values.values()))
+
+
+def _why_empty(name: str, left_out: LeftOut, notes: list[str]) -> str:
+    if _BAD_STAMP in left_out.examples:
+        return f"{name}, {left_out.examples[_BAD_STAMP]} has no time that can be read, nor has any row"
+    if RAGGED in left_out.examples:
+        return f"{name}, {left_out.examples[RAGGED]} does not have the header's number of cells; nor does any row"
+    return f"{name} has no readings to use" + "".join(f". {note}" for note in notes)

@@ -1,0 +1,161 @@
+"""Reading any number of files into one table."""
+
+import functools
+import glob
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import FileError, listed, quoted
+from .delimited import text_grid
+from .frames import parquet_grid, sheets
+from .grid import Facts, Grid, LeftOut, NotATableError
+from .options import ReadOptions
+from .reader import GridReader, Outcome
+from .source import MAX_WHOLE_BYTES, Part, check_size, decode_part, naming_damage, parts_of, read_whole
+from .stations import read_station, recognise
+from .table import MAX_VALUES, Table, Track, in_order, too_many_values, typical_step_s
+
+# Past this share of repeats that disagree, the table is not one series.
+_MAX_CONFLICTS = 0.25
+
+
+def read_table(
+    paths: Sequence[Path],
+    scales: Mapping[str, float] | None,
+    options: ReadOptions,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Table:
+    """Read the sensors in `scales`, or with None all GHI. `progress` hears the share read so far."""
+    files = {given: _files_in(given) for given in paths}
+    sizes = {path: path.stat().st_size if path.is_file() else 0 for each in files.values() for path in each}
+    found: list[tuple[Outcome, Facts]] = []
+    notes: list[str] = []
+    done, total = 0, max(sum(sizes.values()), 1)
+
+    def on_read(size: int) -> None:
+        progress((done + size) / total)
+
+    for given, own in files.items():
+        passed_over, before = list[FileError](), len(found)
+        for path in own:
+            for make_grid in _grids(path, options, on_read):
+                try:
+                    with naming_damage(str(path)):
+                        found.append(_read(make_grid(), scales, options))
+                except NotATableError as error:
+                    passed_over.append(error)
+                if sum(len(track.values) for outcome, _ in found for track in outcome.tracks.values()) > MAX_VALUES:
+                    raise too_many_values(str(given))
+            done += sizes[path]
+        if len(found) == before:
+            # The part that came nearest to being read has most to say.
+            raise max(passed_over, key=lambda error: "--column" in str(error), default=FileError(f"{given} is empty"))
+        notes += [f"Left out: {error}" for error in passed_over if "Metadaten_" not in str(error)]
+    return merged(found, notes)
+
+
+def _files_in(given: Path) -> list[Path]:
+    if given.is_dir():
+        inside = (path for path in given.rglob("*") if path.is_file())
+        return sorted(
+            path for path in inside if not any(part.startswith(".") for part in path.relative_to(given).parts)
+        )
+    # Windows leaves wildcards to the program.
+    matches = sorted(given.parent.glob(given.name)) if glob.has_magic(given.name) and not given.exists() else []
+    return matches or [given]
+
+
+def _grids(path: Path, options: ReadOptions, on_read: Callable[[int], None]) -> Iterator[Callable[[], Grid]]:
+    """Each must be called, and its grid read, before the next is asked for."""
+    for part in parts_of(path, on_read):
+        if part.kind == "workbook":
+            for name, text in sheets(part, options.sheet):
+                yield functools.partial(_sheet_grid, name, text)
+        else:
+            yield (
+                functools.partial(parquet_grid, part)
+                if part.kind == "parquet"
+                else functools.partial(_text_part, part, options)
+            )
+
+
+def _sheet_grid(name: str, text: str) -> Grid:
+    grid = text_grid(name, iter([text]))
+    grid.form = grid.form.replace("text with tabs", "workbook").replace("line", "row")
+    return grid
+
+
+def _text_part(part: Part, options: ReadOptions) -> Grid:
+    is_json = part.stream.peek(64).lstrip().startswith(b'{"inputs"')  # type: ignore[attr-defined]
+    blocks, guessed = (
+        (iter([read_whole(part.name, part.stream).decode(errors="replace")]), False)
+        if is_json
+        else decode_part(part, options.encoding)
+    )
+    blocks = itertools.chain([first := next(blocks, "")], blocks)
+    problem = None
+    # With these flags the user overrules what a format would say.
+    if (known := recognise(first)) and not (options.time_columns or options.date_order):
+        whole, size = [], 0
+        for block in blocks:
+            whole.append(block)
+            check_size(part.name, size := size + len(block), size, MAX_WHOLE_BYTES)
+        if not isinstance(grid := read_station(part.name, "".join(whole), known), str):
+            return grid
+        blocks, problem = iter(whole), f"it looks like a {known.name} file, but pvlib cannot read it ({grid})"
+    if problem and known and not known.is_plain_table:
+        raise FileError(f"{part.name}: {problem}; get it again as published")
+    grid = text_grid(part.name, blocks)
+    if guessed:
+        grid.notes.append("The file is not Unicode, so it was read as Windows-1252; --encoding chooses otherwise")
+    return grid
+
+
+def _read(grid: Grid, scales: Mapping[str, float] | None, options: ReadOptions) -> tuple[Outcome, Facts]:
+    reader, left_out = GridReader(grid, scales, options), LeftOut()
+    outcome = reader.read(grid.batches(reader.wanted, left_out), left_out)
+    if not outcome.tracks:
+        raise NotATableError(outcome.why_empty)
+    facts = grid.facts
+    facts.label = reader.timing.label or facts.label
+    if len(ids := set(outcome.account.columns.values())) == 1 and (place := facts.places.get(ids.pop())):
+        facts.latitude, facts.longitude, facts.altitude = place
+    return outcome, facts
+
+
+def merged(found: Sequence[tuple[Outcome, Facts]], notes: list[str]) -> Table:
+    outcomes = [outcome for outcome, _ in found]
+    for outcome in outcomes:
+        notes += [f"{outcome.account.name}: {note}" if len(found) > 1 else note for note in outcome.notes]
+    names = list(dict.fromkeys(sensor for outcome in outcomes for sensor in outcome.tracks))
+    is_long = any(len({id(track.time_ms) for track in outcome.tracks.values()}) > 1 for outcome in outcomes)
+    tracks, repeats, conflicts = {}, 0, 0
+    for sensor in names:
+        parts = [outcome.tracks.pop(sensor) for outcome in outcomes if sensor in outcome.tracks]
+        if len(parts) > 1:
+            parts = [Track(np.concatenate([p.time_ms for p in parts]), np.concatenate([p.values for p in parts]))]
+        tracks[sensor], repeated, disagreeing = in_order(parts.pop())
+        repeats, conflicts = repeats + repeated, conflicts + disagreeing
+        if disagreeing > max(_MAX_CONFLICTS * len(tracks[sensor].time_ms), 10):
+            raise FileError(
+                f"{listed(o.account.name for o in outcomes)}: {disagreeing:,} times come again with another value of "
+                f"{quoted(sensor)}; if several sensors are mixed, pass --sensor-column or read them apart, "
+                "and if the times have lost their seconds, export them again"
+            )
+    if repeats:
+        differ = f", of which {conflicts:,} had another value than the first" if conflicts else ""
+        notes.append(f"Readings left out because they repeat a time: {repeats:,}{differ}")
+    lengths = [len(track.time_ms) for track in tracks.values()]
+    step_s = typical_step_s([track.time_ms for track in tracks.values()])
+    table = Table(
+        tracks, sum(lengths) if is_long else max(lengths), step_s, accounts=[o.account for o in outcomes], notes=notes
+    )
+    for key in ("latitude", "longitude", "altitude", "label"):
+        stated = {getattr(facts, key) for _, facts in found} - {None}
+        if len(stated) > 1:
+            notes.append(f"The files disagree on the {key} ({listed(sorted(map(str, stated)))}), so none is taken")
+        setattr(table, key, stated.pop() if len(stated) == 1 else None)
+    return table
