@@ -56,6 +56,7 @@ class Header:
         lines: How many lines come before the data.
         above, rows: The lines before the titles, and the header's own rows as cells.
         named: Whether there are titles at all.
+        width: How many cells most rows have.
     """
 
     layout: Layout
@@ -65,6 +66,7 @@ class Header:
     above: list[str]
     rows: list[list[str]]
     named: bool
+    width: int
 
 
 def records(lines: Sequence[str]) -> Iterator[tuple[int, str]]:
@@ -123,9 +125,9 @@ def find_header(head: Sequence[str], name: str) -> Header:
     lines = [line for _, line in numbered]
     layout = max(map(Layout, DELIMITERS), key=lambda layout: _score(layout, lines[-60:]))
     header = _find(layout, numbered, head, name)
-    if layout.delimiter == " " and not (header.named and len(header.rows[0]) == len(header.columns)):
+    if layout.delimiter == " " and not (header.named and len(header.columns) == header.width):
         joined = _find(Layout(" ", joined=True), numbered, head, name)
-        return joined if joined.named and len(joined.rows[0]) == len(joined.columns) else header
+        return joined if joined.named and len(joined.columns) == joined.width else header
     return header
 
 
@@ -201,7 +203,7 @@ def _find(layout: Layout, numbered: Sequence[tuple[int, str]], head: Sequence[st
     body = [rows[n] for n in range(end, len(rows)) if not is_wordy(n)]
     sample = [[row[i] if i < len(row) else "" for row in body] for i in range(len(columns))]
     lines = numbered[end][0] if end < len(numbered) else len(head)
-    return Header(layout, lines, columns, sample, list(head[: numbered[top][0]]), rows[top:end], bool(titles))
+    return Header(layout, lines, columns, sample, list(head[: numbered[top][0]]), rows[top:end], bool(titles), width)
 
 
 def _columns(titles: Sequence[str], upper: Sequence[Sequence[str]], lower: Sequence[Sequence[str]]) -> list[Column]:

@@ -44,7 +44,7 @@ def apply_preamble(grid: Grid, header: Header) -> None:
         for station, *place in _KNMI_STATION.findall(text):
             longitude, latitude, altitude = (float(number.replace(",", ".")) for number in place)
             grid.facts.places[station] = latitude, longitude, altitude
-    elif "PVGIS" in text:
+    elif "PVGIS" in text or {"G(i)", "G(h)", "Gb(i)"} & titles:
         slope = re.search(rf"Slope\W*{_NUMBER}", text)
         grid.facts.zone = "UTC"
         describe_pvgis_plane(grid, float(slope[1].replace(",", ".")) if slope else None)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 from ..errors import FileError, UserError, listed, quoted, suggestion
-from ..units import unit_in
+from ..units import is_energy, unit_in
 from .grid import Column, Grid, NotATableError
 from .options import ReadOptions
 from .quantities import is_volts, quantity_of, words_of
@@ -91,6 +91,8 @@ def choose(columns: Sequence[Column], name: str, power: bool) -> tuple[list[Colu
     for kind in ("ghi", "light"):
         found = by_kind.get(kind, [])
         found = [c for c in found if unit_in(c.unit or "") or not is_volts(c)] or found
+        # Loggers keep an energy beside the irradiance that it is summed from.
+        found = [c for c in found if not ((unit := unit_in(c.unit or "")) and is_energy(unit))] or found
         if plainest := [c for c in found if not any(_qualifies(c, other) for other in found if kind == "ghi")]:
             unnamed = all(quantity_of(replace(c, unit=None)) == "unknown" for c in plainest)
             if "unsure" in by_kind or (kind == "light" and len(plainest) > 1 and not (unnamed and len(by_kind) == 1)):

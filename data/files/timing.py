@@ -42,7 +42,7 @@ _PARTS: dict[Role, str] = {
 }
 _TIME_WORDS = "time|date|stamp|zeit|datum|tijd|fecha|hora|heure|epoch|unix|period|^t$|^ts$|^dt$|^dtg$|yyyymmdd|^data$"
 _NOISE = re.compile(r"[(\[].*|\b(utc|gmt|lst|local|ending|beginning|end|start|rtm)\b")
-_CLOCKS: tuple[Role, ...] = ("clock", "hhmmss", "hhmm", "hour", "days")
+_CLOCKS: tuple[Role, ...] = ("clock", "hour", "hhmmss", "hhmm", "days")
 _FINER: tuple[Role, ...] = ("minute", "second")
 _UNIX_S = (1e8, 7.3e9)
 _SPREADSHEET_DAYS = (18_264, 73_050)
@@ -136,7 +136,8 @@ def _role(column: Column, sample: Sequence[str], trusted: bool) -> Role | None:
         return "doy"
     if part and part != "hour":
         return part
-    if not timely:
+    # T is as often a temperature.
+    if not timely or (column.name.lower() in ("t", "ts", "dt") and not trusted):
         return None
     if part and top <= 24 and "m" not in _words(column.title):
         return "hour"

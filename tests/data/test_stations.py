@@ -72,12 +72,14 @@ def test_published_files_that_are_ambiguous_say_why(name, message):
 def bsrn():
     station = ["*U0001", " 21  6 2020  1", "*U0004", " -1 -1 -1", " 13  2", "Road", "-".ljust(41), "-".ljust(31)]
     station += [" 136.815 186.944  491 06610", " -1 -1 -1", "   0  2", "*U0100"]
-    row = "  1 {:4}   {:4} -99.9 -999 -999   -999 -99.9 -999 -999\n           -999 -99.9 -999 -999   -999 -99.9 -999 -999    -99.9 -99.9 -999"
+    row = "  1 {:4}   {:4} -99.9 -999 -999   -999 -99.9 -999 -999\n"
+    row += "           -999 -99.9 -999 -999   -999 -99.9 -999 -999    -99.9 -99.9 -999"
     return "\n".join([*station, *(row.format(720 + n, ghi) for n, ghi in enumerate([500, -999, 700]))]) + "\n"
 
 
 def pvgis(slope, blank=""):
-    head = "Latitude (decimal degrees):\t45.0\nLongitude (decimal degrees):\t8.0\nElevation (m):\t250\nRadiation database:\tX\n\n"
+    head = "Latitude (decimal degrees):\t45.0\nLongitude (decimal degrees):\t8.0\nElevation (m):\t250\n"
+    head += "Radiation database:\tX\n\n"
     rows = f"20200601:1210,500,30,0\n{blank}20200601:1310,600,30,0\n20200601:1410,700,30,0\n"
     return f"{head}Slope: {slope} deg. \nAzimuth: 0 deg. \ntime,G(i),H_sun,Int\n{rows}\nPVGIS (c) European Union\n"
 
@@ -94,16 +96,20 @@ PVGIS_JSON = {
     },
     "meta": {"inputs": {}},
 }
-KNMI = "# STN   LON(east)  LAT(north)  ALT(m)  NAME\n# 260  5.180  52.100  1.90  De Bilt\n# STN,YYYYMMDD,   HH,    T,    Q\n# \n"
+KNMI = "# STN   LON(east)  LAT(north)  ALT(m)  NAME\n# 260  5.180  52.100  1.90  De Bilt\n"
+KNMI += "# STN,YYYYMMDD,   HH,    T,    Q\n# \n"
 KNMI += "".join(f"  260,20200601,{hour:5},  150,{q:5}\n" for hour, q in ((22, 252), (23, ""), (24, 0)))
 DWD = "STATIONS_ID;MESS_DATUM;QN_592;FD_LBERG;FG_LBERG;ZENIT;MESS_DATUM_WOZ;eor\n"
 DWD += "".join(
     f"  183;20200601{n}:09;  1;  10.0;{q};  35.1;20200601{n + 1}:00;eor\n" for n, q in ((12, 252), (13, -999), (14, 90))
 )
-TOA5 = '"TOA5","roof","CR300"\n"TIMESTAMP","RECORD","SlrW_Avg","SlrMJ_Tot"\n"TS","RN","W/m^2","MJ/m^2"\n"","","Avg","Tot"\n'
+TOA5 = '"TOA5","roof","CR300"\n"TIMESTAMP","RECORD","SlrW_Avg","SlrMJ_Tot"\n'
+TOA5 += '"TS","RN","W/m^2","MJ/m^2"\n"","","Avg","Tot"\n'
 TOA5 += '"2020-06-01 12:00:00",0,700,0.042\n"2020-06-01 12:01:00",1,"NAN",0\n"2020-06-01 12:02:00",2,1,0\n'
-POWER = "-BEGIN HEADER-\nDates (month/day/year): 06/01/2020 through 06/01/2020 in UTC\nLocation: Latitude  45.0   Longitude 8.0\n"
-POWER += "ALLSKY_SFC_SW_DWN     All Sky Surface Shortwave Downward Irradiance (Wh/m^2)\n-END HEADER-\nYEAR,MO,DY,HR,ALLSKY_SFC_SW_DWN\n"
+POWER = "-BEGIN HEADER-\nDates (month/day/year): 06/01/2020 through 06/01/2020 in UTC\n"
+POWER += "Location: Latitude  45.0   Longitude 8.0\n"
+POWER += "ALLSKY_SFC_SW_DWN     All Sky Surface Shortwave Downward Irradiance (Wh/m^2)\n-END HEADER-\n"
+POWER += "YEAR,MO,DY,HR,ALLSKY_SFC_SW_DWN\n"
 POWER += "2020,6,1,12,700\n2020,6,1,13,-999\n2020,6,1,14,3\n"
 HOURLY = 3, 3600, "2020-06-01 12:10", 700
 

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rampwatch.data.errors import FileError, StoreError
-from rampwatch.data.files.table import ReadOptions
+from rampwatch.data.files.options import ReadOptions
 from rampwatch.stream.follow import Follower
 from tests.making import NOON_S, equator_toml
 from tests.programs import free_port
