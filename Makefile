@@ -21,6 +21,7 @@ check: $(VENV)/.installed-dev
 		&& MYPYPATH="$$links" $(BIN)/mypy --strict $(PACKAGES)
 
 benchmark: $(VENV)/.installed-dev
+	@$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[benchmark]'
 	$(BIN)/python -m benchmarks $(ARGS)
 
 dashboards: $(VENV)/.installed

@@ -88,6 +88,10 @@ def _run_site(store: Store, site: Site, now_ms: int, request: Request) -> Iterat
     store.calibrations.promote(site.id)
     if (in_force := store.calibrations.in_force(site.id)) is not None:
         store.results.reclass_provisional_days(site.id, in_force.darr_range)
+    if (site.planning.scenarios or site.planning.storage) and request.first is None and request.last is None:
+        from .planning.refresh import refresh_planning  # Its libraries take a second to load.
+
+        refresh_planning(store, site, last)
 
 
 def _fit_night(store: Store, site: Site, fitter: Fitter, as_of: dt.date, now_ms: int) -> Night:

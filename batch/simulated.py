@@ -9,14 +9,12 @@ import numpy as np
 from ..data.readings import Readings
 from ..data.settings import Site
 from ..models._arrays import Floats, Ints
-from ..models.clouds import FRAME_M, CloudField, shaded_ghi
-from ..models.station import DAY_MS, Station
+from ..models.clouds import DIFFUSE_SHARE, CloudField, shaded_ghi
+from ..models.fractal import FRAME_M
+from ..models.station import DAY_MS, METRES_PER_DEGREE, Station
 from ..models.sun import locate_sun
 
-# The paper's midday sky: 800 W/m² direct and 200 W/m² diffuse.
-_DIFFUSE_SHARE = 0.2
 _NOISE = 0.3
-METRES_PER_DEGREE = 111_195
 _SPACING_M = 120
 
 
@@ -51,7 +49,7 @@ class SimulatedSite:
     def readings(self, time_ms: Ints, transparency: Floats, seed: int) -> Readings:
         """What the sensors report at those stamps, in order of time."""
         clear_sky = locate_sun(self.station, time_ms).clear_sky[:, None]
-        ghi = shaded_ghi(transparency, clear_sky * (1 - _DIFFUSE_SHARE), clear_sky * _DIFFUSE_SHARE)
+        ghi = shaded_ghi(transparency, clear_sky * (1 - DIFFUSE_SHARE), clear_sky * DIFFUSE_SHARE)
         ghi = np.round(ghi + np.random.default_rng(seed).normal(0, _NOISE, ghi.shape), 1)
         count = len(self.sensors)
         return Readings(self.sensors, np.tile(np.arange(count), len(time_ms)), np.repeat(time_ms, count), ghi.ravel())

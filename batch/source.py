@@ -34,6 +34,11 @@ class Source(abc.ABC):
     def known_fault(self, sensor: str, date: dt.date) -> FaultKind | None:
         return None
 
+    def sound_tracks(self, day: int) -> Mapping[str, Track]:
+        return {
+            name: track for name, track in self.tracks([day]).items() if not self.known_fault(name, day_to_date(day))
+        }
+
     def within(self, first: dt.date | None, last: dt.date | None) -> Self:
         if not self.days:
             raise UserError(f"{self.name} has no stored history; `rampwatch import` loads some")

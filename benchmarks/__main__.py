@@ -1,7 +1,7 @@
 import argparse
 import sys
 
-from . import analysis, calibration, clustering, engine, health, kafka, page
+from . import analysis, calibration, clustering, engine, health, kafka, page, planning
 
 BENCHMARKS = {
     "engine": engine.main,
@@ -11,6 +11,7 @@ BENCHMARKS = {
     "kafka": kafka.main,
     "page": page.main,
     "analysis": analysis.main,
+    "planning": planning.main,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Exits with 1 if a target is missed.")

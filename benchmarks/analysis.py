@@ -1,10 +1,7 @@
 """`rampwatch analyze` as a user runs it: against pandas and pvlib, and up to a year at 1 s."""
 
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +13,7 @@ from rampwatch.models import Series
 from tests.measured import OAHU, SEATTLE
 from tests.running import COMMAND
 
-from .common import report, variable_day
+from .common import report, run, variable_day
 
 YARDSTICK = """
 import sys, pandas, pvlib
@@ -24,15 +21,6 @@ frame = pandas.read_csv(sys.argv[1], index_col="time")
 times = pandas.to_datetime(frame.index, format="ISO8601")
 pvlib.solarposition.get_solarposition(times, float(sys.argv[2]), float(sys.argv[3]))
 """
-
-
-def run(command):
-    """Seconds, and the peak memory in MB."""
-    began_s = time.perf_counter()
-    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, command
-    return time.perf_counter() - began_s, usage.ru_maxrss / 1024
 
 
 def analyze(path, station, folder):

@@ -1,5 +1,8 @@
 """Inputs and reporting that the benchmarks share."""
 
+import subprocess
+import sys
+
 import numpy as np
 
 from rampwatch.batch.simulated import SimulatedSite
@@ -9,6 +12,13 @@ from tests import measured
 from tests.making import config_of
 
 SITES, SENSORS_EACH = 1000, 10
+# A child's peak memory starts at its parent's size, so the parent must be small.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+began_s = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - began_s, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+"""
 
 
 def report(name, value, *, at_least=None, at_most=None, unit=""):
@@ -18,6 +28,12 @@ def report(name, value, *, at_least=None, at_most=None, unit=""):
     )
     print(f"{name}: {value:,.4g}{unit} ({'met' if met else 'MISSED'}: {target})")
     return met
+
+
+def run(command):
+    """Seconds, and the peak memory in MB."""
+    done = subprocess.run([sys.executable, "-c", _LAUNCHER, *map(str, command)], capture_output=True, check=True)
+    return tuple(map(float, done.stdout.split()))
 
 
 def variable_day():

@@ -1,49 +1,19 @@
 """`rampwatch analyze`."""
 
-import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 
-from ..batch.report.files import write_file, write_tables
 from ..batch.source import FileSource, Source
 from ..batch.study import words
 from ..batch.study.report import study_page
-from ..batch.study.study import Request, Study, run_study
-from ..data.errors import UserError, printable
+from ..batch.study.study import Request, run_study
+from ..data.errors import UserError
 from ..data.settings import Duration
 from ..data.units import parse_power
-from ..models.calibration import Method
-from .output import note, print_json, print_table, progress
+from .flags import Outputs
+from .output import note, print_json, print_summary, progress, write_outputs
 from .sources import Origin
-
-
-@dataclass(frozen=True)
-class Question:
-    """As typed."""
-
-    method: Method
-    windows: Sequence[str]
-    day: dt.date | None
-    plant_size: str
-    rating: str | None
-    tilt: float | None
-    azimuth: float | None
-
-
-@dataclass(frozen=True)
-class Outputs:
-    report: Path | None
-    csv: Path | None
-    as_json: bool
-
-    def check(self, inputs: Sequence[Path]) -> None:
-        if self.report and any(
-            self.report.exists() and path.exists() and self.report.samefile(path) for path in inputs
-        ):
-            raise UserError(f"--report {self.report} would replace the file that is read; choose another name")
-        if (self.report and self.report.is_dir()) or (self.csv and self.csv.is_file()):
-            raise UserError("--report names a file, and --csv a folder")
+from .study_commands import Question
 
 
 def run_analysis(origin: Origin, question: Question, outputs: Outputs) -> None:
@@ -59,8 +29,8 @@ def run_analysis(origin: Origin, question: Question, outputs: Outputs) -> None:
             )
         request = Request(
             question.method,
-            _windows(source, question.windows),
-            question.day,
+            _windows(source, question.windows or []),
+            question.day and question.day.date(),
             plant_kw,
             rating_w,
             question.tilt,
@@ -72,16 +42,12 @@ def run_analysis(origin: Origin, question: Question, outputs: Outputs) -> None:
         t for found in study.parts.values() for t in found.warnings + words.omissions(found.skipped)
     ]:
         note(text)
-    if outputs.csv:
-        write_tables(outputs.csv, study.tables())
-        note(f"The tables are in {outputs.csv}")
-    if outputs.report:
-        write_file(outputs.report, study_page(study))
-        note(f"The report is {outputs.report}")
+    write_outputs(outputs, study.tables, lambda: study_page(study))
     if outputs.as_json:
         print_json(study.as_json())
     else:
-        _print_summary(study)
+        tables = ("Days by sky class", words.resolutions(study)), ("Ramp classes", words.boundaries(study))
+        print_summary(f"{study.source.name}: {words.describe_source(study)}", words.headlines(study), tables)
 
 
 def _windows(source: Source, asked: Sequence[str]) -> list[float]:
@@ -92,16 +58,3 @@ def _windows(source: Source, asked: Sequence[str]) -> list[float]:
     except ValueError as error:
         raise UserError(f"--window: {error}") from None
     return windows_s
-
-
-def _print_summary(study: Study) -> None:
-    print(printable(f"{study.source.name}: {words.describe_source(study)}"), end="\n\n")
-    for number, what in words.headlines(study):
-        print(f"{number:>11}  {what}")
-    for title, (titles, rows) in (
-        ("Days by sky class", words.resolutions(study)),
-        ("Ramp classes", words.boundaries(study)),
-    ):
-        if rows:
-            print(f"\n{title}")
-            print_table(titles, rows)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..batch.simulated import METRES_PER_DEGREE, SimulatedSite
+from ..batch.simulated import SimulatedSite
 from ..data.readings import Readings
 from ..models._arrays import Floats
 from ..models.clouds import CloudField
-from ..models.station import Station
+from ..models.station import METRES_PER_DEGREE, Station
 from ..models.sun import locate_sun
 
 # Spread around the globe, so that one always has the sun high.

@@ -4,7 +4,7 @@ import datetime as dt
 import logging
 import sys
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
@@ -12,7 +12,9 @@ from typer import Argument, Option
 from ..data.errors import UserError, printable
 from ..data.files.options import ReadOptions
 from ..data.logs import log_to_stderr
-from .read_flags import reads_files
+from ..models.methods import Method
+from . import study_commands
+from .flags import DATE, DEFAULT_CONFIG, AsJson, ConfigPath, Files, reads_files
 
 app = typer.Typer(
     help="Watch solar irradiance for ramps. Start with `rampwatch demo`.",
@@ -24,17 +26,10 @@ app = typer.Typer(
 )
 
 
-_CONFIG = Path("rampwatch.toml")
-ConfigPath = Annotated[Path, Option("--config", "-c", envvar="RAMPWATCH_CONFIG", help="The configuration file.")]
 SiteId = Annotated[str | None, Option("--site", help="The site's id, if there are several.")]
 SiteIds = Annotated[list[str] | None, Option("--site", help="Only this site; may be repeated.")]
 Port = Annotated[int | None, Option(min=0, max=65535, help="The port to listen on; 0 takes any free one.")]
 Host = Annotated[str | None, Option(help="The address to listen on. All but loopback need a token.")]
-AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
-_FILES = "Tables, station files, Parquet or Excel; packed or not; or folders of them."
-Files = Annotated[list[Path], Argument(metavar="FILE...", help=_FILES)]
-MethodName = Literal["stable", "paper"]
-_DATE = ["%Y-%m-%d"]
 
 
 def _print_version(asked: bool) -> None:
@@ -68,7 +63,7 @@ def demo(
 
 @app.command()
 def init(
-    config: ConfigPath = _CONFIG,
+    config: ConfigPath = DEFAULT_CONFIG,
     site: Annotated[str, Option(help="The site's id.")] = "my-site",
     lat: Annotated[float | None, Option(help="Degrees north.")] = None,
     lon: Annotated[float | None, Option(help="Degrees east; negative in the Americas.")] = None,
@@ -84,7 +79,7 @@ def init(
 
 @app.command()
 def serve(
-    config: ConfigPath = _CONFIG,
+    config: ConfigPath = DEFAULT_CONFIG,
     host: Host = None,
     port: Port = None,
 ) -> None:
@@ -95,7 +90,7 @@ def serve(
 
 
 @app.command()
-def worker(config: ConfigPath = _CONFIG, host: Host = None, port: Port = None) -> None:
+def worker(config: ConfigPath = DEFAULT_CONFIG, host: Host = None, port: Port = None) -> None:
     """Score readings from Kafka. Start more workers to share the work."""
     from .worker import start_worker
 
@@ -104,7 +99,7 @@ def worker(config: ConfigPath = _CONFIG, host: Host = None, port: Port = None) -
 
 @app.command("test-notification")
 def send_test_notification(
-    config: ConfigPath = _CONFIG,
+    config: ConfigPath = DEFAULT_CONFIG,
     receivers: Annotated[list[str] | None, Option("--receiver", help="Only this one; may be repeated.")] = None,
 ) -> None:
     """Send a test message to each receiver, and say how it went."""
@@ -123,7 +118,7 @@ def token(file: Annotated[Path, Argument(metavar="FILE", help="For `token_file`.
 
 @app.command()
 def feed(
-    config: ConfigPath = _CONFIG,
+    config: ConfigPath = DEFAULT_CONFIG,
     to: Annotated[str | None, Option(metavar="URL", help="Send live readings to this service until stopped.")] = None,
     history: Annotated[int, Option(min=0, max=366, metavar="DAYS", help="First import this many past days.")] = 0,
 ) -> None:
@@ -142,49 +137,18 @@ def inspect(files: Files, options: ReadOptions, as_json: AsJson = False) -> None
     inspect_files(files, options, as_json)
 
 
-@app.command()
-@reads_files
-def analyze(
-    options: ReadOptions,
-    files: Annotated[list[Path] | None, Argument(metavar="[FILE...]", help=_FILES)] = None,
-    lat: Annotated[float | None, Option(help="Degrees north, unless the file says.")] = None,
-    lon: Annotated[float | None, Option(help="Degrees east; negative in the Americas.")] = None,
-    altitude: Annotated[float | None, Option(help="Metres.")] = None,
-    label: Annotated[Literal["instant", "start", "end"] | None, Option(help="What a stamp marks.")] = None,
-    config: ConfigPath = _CONFIG,
-    site: Annotated[str | None, Option(help="A configured site: its history, or with files its place.")] = None,
-    first: Annotated[dt.datetime | None, Option("--from", formats=_DATE, metavar="DATE", help="The first day.")] = None,
-    last: Annotated[dt.datetime | None, Option("--to", formats=_DATE, metavar="DATE", help="The last day.")] = None,
-    method: Annotated[MethodName, Option(help="Whose boundaries class the ramps.")] = "stable",
-    windows: Annotated[
-        list[str] | None, Option("--window", help="A ramp window, such as 10s; may be repeated.")
-    ] = None,
-    day: Annotated[dt.datetime | None, Option(formats=_DATE, metavar="DATE", help="The day to draw.")] = None,
-    plant_size: Annotated[str, Option(metavar="POWER", help="For the buffer energy.")] = "1MW",
-    rating: Annotated[
-        str | None, Option(metavar="POWER", help="The file holds PV power of this rating: 5.5kW.")
-    ] = None,
-    tilt: Annotated[float | None, Option(min=0, max=90, help="The PV array's, in degrees; by default fitted.")] = None,
-    azimuth: Annotated[float | None, Option(min=0, max=360, help="Likewise; 180 is south.")] = None,
-    report: Annotated[Path | None, Option(metavar="FILE", help="Write a self-contained HTML report.")] = None,
-    csv: Annotated[Path | None, Option(metavar="FOLDER", help="Write each table as CSV.")] = None,
-    as_json: AsJson = False,
-) -> None:
-    """Say how variable a site is, from files or from a configured site's history."""
-    from .analysis import Outputs, Question, run_analysis
-    from .sources import Origin
-
-    origin = Origin(
-        files or [], options, config, site, lat, lon, altitude, label, first and first.date(), last and last.date()
-    )
-    question = Question(method, windows or [], day and day.date(), plant_size, rating, tilt, azimuth)
-    run_analysis(origin, question, Outputs(report, csv, as_json))
+for command in study_commands.COMMANDS:
+    app.command()(command)
 
 
 @app.command("import")
 @reads_files
 def import_(
-    files: Files, options: ReadOptions, config: ConfigPath = _CONFIG, site: SiteId = None, as_json: AsJson = False
+    files: Files,
+    options: ReadOptions,
+    config: ConfigPath = DEFAULT_CONFIG,
+    site: SiteId = None,
+    as_json: AsJson = False,
 ) -> None:
     """Load files into a site's history. It makes no events or alerts."""
     from .files import import_files
@@ -201,7 +165,7 @@ def replay(
     speed: Annotated[float, Option(min=0, help="1 is real time, 60 a minute a second, and 0 at once.")] = 0,
     follow: Annotated[bool, Option("--follow", help="Go on sending what a logger appends, until stopped.")] = False,
     state: Annotated[Path | None, Option(help="With --follow, the file that keeps the place.")] = None,
-    config: ConfigPath = _CONFIG,
+    config: ConfigPath = DEFAULT_CONFIG,
     token_file: Annotated[Path | None, Option(help="Holds the token, if RAMPWATCH_TOKEN does not.")] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -209,7 +173,7 @@ def replay(
     from .files import Destination, follow_file, replay_files
 
     # Only Kafka needs a configuration, and it can do without the default one.
-    destination = Destination(to, config if config != _CONFIG or config.exists() else None, token_file)
+    destination = Destination(to, config if config != DEFAULT_CONFIG or config.exists() else None, token_file)
     if follow and len(files) > 1:
         raise UserError("--follow takes one file; put a pattern in quotes, so that the shell leaves it alone")
     if follow and (speed or as_json):
@@ -224,15 +188,15 @@ def replay(
 
 @app.command()
 def calibrate(
-    config: ConfigPath = _CONFIG,
+    config: ConfigPath = DEFAULT_CONFIG,
     sites: SiteIds = None,
     first: Annotated[
-        dt.datetime | None, Option("--from", formats=_DATE, metavar="DATE", help="Replay each night from this day's.")
+        dt.datetime | None, Option("--from", formats=DATE, metavar="DATE", help="Replay each night from this day's.")
     ] = None,
     last: Annotated[
-        dt.datetime | None, Option("--to", formats=_DATE, metavar="DATE", help="End with this day's night.")
+        dt.datetime | None, Option("--to", formats=DATE, metavar="DATE", help="End with this day's night.")
     ] = None,
-    method: Annotated[MethodName | None, Option(help="Instead of the configured method.")] = None,
+    method: Annotated[Method | None, Option(help="Instead of the configured method.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Run the nightly job now. A running service takes up the result."""
@@ -243,7 +207,7 @@ def calibrate(
 
 
 @app.command()
-def calibrations(config: ConfigPath = _CONFIG, sites: SiteIds = None, as_json: AsJson = False) -> None:
+def calibrations(config: ConfigPath = DEFAULT_CONFIG, sites: SiteIds = None, as_json: AsJson = False) -> None:
     """List stored calibrations, and mark the one in force."""
     from .calibration import list_calibrations
 
@@ -253,7 +217,7 @@ def calibrations(config: ConfigPath = _CONFIG, sites: SiteIds = None, as_json: A
 @app.command()
 def pin(
     version: Annotated[int, Argument(help="As `rampwatch calibrations` lists it.")],
-    config: ConfigPath = _CONFIG,
+    config: ConfigPath = DEFAULT_CONFIG,
     site: SiteId = None,
 ) -> None:
     """Keep one calibration in force, whatever later nights fit."""
@@ -263,7 +227,7 @@ def pin(
 
 
 @app.command()
-def unpin(config: ConfigPath = _CONFIG, site: SiteId = None) -> None:
+def unpin(config: ConfigPath = DEFAULT_CONFIG, site: SiteId = None) -> None:
     """Go back to the newest calibration."""
     from .calibration import set_pin
 

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from ..data.errors import printable
+from .flags import Outputs
 
 _PLAIN_PROGRESS_EVERY_S = 2.0
 
@@ -56,3 +57,26 @@ def progress(title: str) -> Iterator[Callable[[float], None]]:
             shown_s, shown = time.monotonic(), percent
 
     yield show
+
+
+def print_summary(
+    lead: str, headlines: Iterable[tuple[str, str]], tables: Iterable[tuple[str, tuple[list[str], list[list[str]]]]]
+) -> None:
+    print(printable(lead), end="\n\n")
+    for number, what in headlines:
+        print(f"{number:>13}  {what}")
+    for title, (titles, rows) in tables:
+        if rows:
+            print(f"\n{title}")
+            print_table(titles, rows)
+
+
+def write_outputs(outputs: Outputs, tables: Callable[[], Mapping[str, Any]], page: Callable[[], str]) -> None:
+    if outputs.csv or outputs.report:
+        from ..batch.report.files import write_file, write_tables
+    if outputs.csv:
+        write_tables(outputs.csv, tables())
+        note(f"The tables are in {outputs.csv}")
+    if outputs.report:
+        write_file(outputs.report, page())
+        note(f"The report is {outputs.report}")

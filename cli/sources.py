@@ -1,6 +1,5 @@
 """Where a command's readings come from: files, or a configured site's history."""
 
-import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,8 +11,10 @@ from ..data.errors import UserError
 from ..data.files.options import ReadOptions
 from ..data.files.reading import read_table
 from ..data.files.table import Table
+from ..data.settings import Site
 from ..data.store import Store
-from ..models.station import MAX_STEP_S, MIN_STEP_S, Label, Station
+from ..models.station import MAX_STEP_S, MIN_STEP_S, Station
+from .flags import Where
 from .output import note, progress
 
 
@@ -29,44 +30,44 @@ def read_files(
 
 @dataclass(frozen=True)
 class Origin:
-    """The flags that say what to study. The place is that of the flags, else the site's, else the file's."""
+    """What to study: the files, or with none a site's history."""
 
-    files: Sequence[Path]
+    files: list[Path]
     options: ReadOptions
-    config_path: Path
-    site: str | None
-    latitude: float | None = None
-    longitude: float | None = None
-    altitude: float | None = None
-    label: Label | None = None
-    first: dt.date | None = None
-    last: dt.date | None = None
+    where: Where
+
+    @property
+    def site(self) -> Site | None:
+        return load_config(self.where.config).site(self.where.site) if self.where.site or not self.files else None
 
     @contextmanager
-    def open(self) -> Iterator[Source]:
-        if self.first and self.last and self.first > self.last:
-            raise UserError(f"--from {self.first} is after --to {self.last}; swap them")
+    def open(self, needs_place: bool = True) -> Iterator[Source]:
+        where = self.where
+        first, last = where.first and where.first.date(), where.last and where.last.date()
+        if first and last and first > last:
+            raise UserError(f"--from {first} is after --to {last}; swap them")
         if self.files:
-            yield self._of_files().within(self.first, self.last)
+            yield self._of_files(needs_place).within(first, last)
             return
-        if self.site is None and not self.config_path.exists():
+        if where.site is None and not where.config.exists():
             raise UserError("name a file, or pass --config and --site to use a site's stored history")
-        if (self.latitude, self.longitude, self.altitude, self.label) != (None,) * 4 or self.options.power:
+        if (where.latitude, where.longitude, where.altitude, where.label) != (None,) * 4 or self.options.power:
             raise UserError("a site's history is irradiance at its configured place; the flags for those need a file")
-        config = load_config(self.config_path)
-        site, sensors = config.site(self.site), [*self.options.columns, *filter(None, [self.options.sensor])]
+        config = load_config(where.config)
+        site, sensors = config.site(where.site), [*self.options.columns, *filter(None, [self.options.sensor])]
         with Store(config.data_dir) as store:
-            yield HistorySource(store, site, sensors).within(self.first, self.last)
+            yield HistorySource(store, site, sensors).within(first, last)
 
-    def _of_files(self) -> FileSource:
-        site = load_config(self.config_path).site(self.site) if self.site else None
-        table = read_files(self.files, None, self.options)
+    def _of_files(self, needs_place: bool) -> FileSource:
+        site, table = self.site, read_files(self.files, None, self.options)
         name = site.id if site else self.files[0].name.partition(".")[0] or "site"
-        places = [self, *([site] if site else []), table]
+        places = [self.where, *([site] if site else []), table]
         latitude, longitude, altitude, label = (
             next((value for place in places if (value := getattr(place, key)) is not None), None)
             for key in ("latitude", "longitude", "altitude", "label")
         )
+        if not needs_place and None in (latitude, longitude):
+            latitude = longitude = 0.0
         if latitude is None or longitude is None:
             raise UserError(f"{self.files[0]} does not say where it was measured; pass --lat and --lon")
         if table.step_s is None or not MIN_STEP_S <= table.step_s <= MAX_STEP_S:

@@ -28,6 +28,8 @@ _TABLES: dict[str, type[msgspec.Struct]] = {
     "smtp": tables.SmtpSettings,
     "mqtt": tables.MqttSettings,
     "calibration": tables.CalibrationSettings,
+    "planning": tables.PlanningSettings,
+    "plant": tables.PlantSettings,
     "metrics": tables.MetricsSettings,
     "alertmanager": tables.AlertmanagerSettings,
     "kafka": tables.KafkaSettings,
@@ -165,7 +167,7 @@ def _spelled_out(document: dict[str, Any]) -> dict[str, Any]:
             continue
         if isinstance(site.get("sensors"), list):
             site["sensors"] = [{"id": item} if isinstance(item, str) else item for item in site["sensors"]]
-        for table in ("alerts", "health", "calibration"):
+        for table in ("alerts", "health", "calibration", "planning"):
             shared, own = document.get(table, {}), site.get(table, {})
             if isinstance(shared, dict) and isinstance(own, dict):
                 site[table] = shared | own

@@ -10,10 +10,12 @@ from urllib.parse import quote
 
 from msgspec import Meta, Struct
 
-from ..models.calibration import Method
 from ..models.faults import FaultKind
+from ..models.methods import Method
+from ..models.plant import HECTARES_PER_W
 from ..models.station import Label, Station, to_ms
-from .units import UNITS, unit_named, watts_per
+from .errors import UserError
+from .units import UNITS, parse_power, parse_ramp_limit, unit_named, watts_per
 
 DEFAULT_PORT = 8750
 _MAX_FOLDER_NAME = 240
@@ -93,6 +95,37 @@ class CalibrationSettings(_Table, frozen=True, kw_only=True):
         """After solar midnight."""
         time = dt.time.fromisoformat(self.at)
         return (time.hour * 60 + time.minute) * 60_000
+
+
+class PlanningSettings(_Table, frozen=True, kw_only=True):
+    scenarios: bool = False
+    storage: bool = False
+
+
+class PlantSettings(_Table, frozen=True, kw_only=True):
+    rating: str
+    area_ha: Annotated[float, Meta(gt=0, le=1e6)] | None = None
+    ramp_limit: str = "10%/min"
+    compliance: Annotated[float, Meta(gt=0, le=1)] = 0.99
+
+    def __post_init__(self) -> None:
+        try:
+            parse_ramp_limit(self.ramp_limit, self.rating_w, "ramp_limit")
+        except UserError as error:
+            raise ValueError(str(error)) from None
+
+    @property
+    def rating_w(self) -> float:
+        return parse_power(self.rating, "rating")
+
+    @property
+    def limit(self) -> float:
+        """The share of the rating a minute."""
+        return parse_ramp_limit(self.ramp_limit, self.rating_w, "ramp_limit")
+
+    @property
+    def hectares(self) -> float:
+        return self.area_ha or self.rating_w * HECTARES_PER_W
 
 
 class MetricsSettings(_Table, frozen=True, kw_only=True):
@@ -230,8 +263,12 @@ class Site(_Table, frozen=True, kw_only=True, dict=True):
     alerts: AlertSettings = AlertSettings()
     health: HealthSettings = HealthSettings()
     calibration: CalibrationSettings = CalibrationSettings()
+    planning: PlanningSettings = PlanningSettings()
+    plant: PlantSettings | None = None
 
     def __post_init__(self) -> None:
+        if self.planning.storage and self.plant is None:
+            raise ValueError("planning.storage needs a [sites.plant] table with the rating")
         _check_id(self.id)
         if len(quote(self.id, safe="")) > _MAX_FOLDER_NAME:
             raise ValueError("id is too long to name a folder; shorten it and put the full text in name")
@@ -265,6 +302,12 @@ class Site(_Table, frozen=True, kw_only=True, dict=True):
     def silent_after_ms(self) -> int:
         return to_ms(max(self.health.silent_after, _SILENT_STEPS * self.step))
 
+    @property
+    def standard_offset_h(self) -> int:
+        """The zone's winter time, to the hour."""
+        offsets = (dt.datetime(2024, month, 1, tzinfo=self.zone).utcoffset() or dt.timedelta() for month in (1, 7))
+        return round(min(offsets) / dt.timedelta(hours=1))
+
     @cached_property
     def zone(self) -> zoneinfo.ZoneInfo:
         """The configured zone, or else the one at the site's position."""
@@ -282,6 +325,7 @@ class Settings(_Table, frozen=True, kw_only=True):
     alerts: AlertSettings = AlertSettings()
     health: HealthSettings = HealthSettings()
     calibration: CalibrationSettings = CalibrationSettings()
+    planning: PlanningSettings = PlanningSettings()
     metrics: MetricsSettings = MetricsSettings()
     alertmanager: AlertmanagerSettings = AlertmanagerSettings()
     receivers: tuple[Receiver, ...] = ()

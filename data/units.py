@@ -72,3 +72,13 @@ def parse_power(text: str, flag: str) -> float:
     if not parts or not unit or is_energy(unit) or not float(parts[1]):
         raise UserError(f"{flag} {quoted(text)} is not a power above zero with its unit, such as 5.5kW or 20MW")
     return float(parts[1]) * watts_per(unit, 1)
+
+
+def parse_ramp_limit(text: str, rating_w: float, flag: str) -> float:
+    """The share of the rating a minute, from text such as "10%/min", "2MW/min" or "100kW/s"."""
+    amount, _, per = text.replace(" ", "").partition("/")
+    minutes = {"min": 1, "s": 1 / 60}.get(per)
+    percent = re.fullmatch(r"(\d{1,6}(?:\.\d+)?)%", amount)
+    if minutes is None or (percent and not float(percent[1])):
+        raise UserError(f"{flag} {quoted(text)} is not a ramp limit such as 10%/min or 2MW/min")
+    return (float(percent[1]) / 100 if percent else parse_power(amount, flag) / rating_w) / minutes

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import get_args
 
 import numpy as np
 
@@ -20,11 +20,10 @@ from .ibedi import (
     stable_classes,
     stable_days,
 )
+from .methods import Method as Method
 from .sky import DarrRange
 from .station import DAY_MS, Station, date_to_day, to_ms
 from .sun import locate_sun
-
-Method = Literal["stable", "paper"]
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,26 @@
-"""Fractal cloud shadows (Dilger and de Oliveira, 2024): an endless strip of joined square frames."""
+"""Fractal cloud shadows (Dilger and de Oliveira, 2024): a fractal surface cut at a height, drifting by."""
 
-import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
-from ._arrays import Floats, compiled
+from ._arrays import Floats, Ints, compiled
+from .fractal import FRAME_M, Heights, heights
 
-FRAME_M = 2048
 #: The layers' depth is solved at this coverage and kept at others, so that sparser clouds are thinner.
 REFERENCE_COVERAGE = 0.6
+#: Of a clear sky's GHI: the paper's midday has 800 W/m² direct and 200 W/m² diffuse.
+DIFFUSE_SHARE = 0.2
+PIXELS_M = (1, 2, 4, 8, 16, 32)
 
-_COARSE_DIMENSION = 1.9
-_FINE_DIMENSION = 1.33
-# Half of the 22 half stages that lead down to 1 m. Fixed, so that coarser pixels give the same clouds.
-_COARSE_HALF_STAGES = 11
-_SAMPLE_SPACING_M = 32
+_HIGHEST, _BINS = 16.0, 2**14
+#: The heights that a histogram counts.
+LEVELS = (np.arange(_BINS) + 0.5) * 2 * _HIGHEST / _BINS - _HIGHEST
+# Rows are made this many pixels at a time, which stays in the processor's cache.
+_PIXELS_AT_ONCE = 2**19
 
 
 @dataclass(frozen=True)
@@ -35,21 +36,37 @@ class Shading:
     depth: float
 
     @classmethod
-    def solve(cls, heights: Floats, coverage: float, intensity: float) -> "Shading":
-        """The cut that shades `coverage` of the heights, and the depth that gives the mean `intensity`."""
-        reference = float(np.quantile(heights, REFERENCE_COVERAGE))
-        shaded = heights[heights < reference]
-        depth = brentq(lambda depth: cls(reference, depth).opacity(shaded).mean() - intensity, 1e-12, 1e12)
-        return cls(float(np.quantile(heights, coverage)) if coverage else -math.inf, float(depth))
+    def solve(cls, counts: Ints, coverage: float, intensity: float) -> "Shading":
+        """From counts of `LEVELS`: the cut that shades `coverage`, and the depth that gives the mean `intensity`."""
+        low, high = -20.0, 20.0
+        for _ in range(40):
+            middle = (low + high) / 2
+            low, high = (middle, high) if cls.intensity_of(counts, math.exp(middle)) > intensity else (low, middle)
+        return cls(_cut(counts, coverage) if coverage else -math.inf, math.exp(low))
 
-    def opacity(self, heights: Floats) -> Floats:
+    @classmethod
+    def intensity_of(cls, counts: Ints, depth: float) -> float:
+        """The mean opacity of shaded ground that this depth gives, at the reference coverage."""
+        shading = cls(_cut(counts, REFERENCE_COVERAGE), depth)
+        return shading.achieved(counts)[1]
+
+    def achieved(self, counts: Ints) -> tuple[float, float]:
+        """The coverage, and the mean opacity of what is shaded."""
+        shaded = int(counts[self.cut > LEVELS].sum())
+        return shaded / int(counts.sum()), float((counts * self.opacity(LEVELS)).sum()) / shaded if shaded else 0.0
+
+    def opacity(self, surface: Floats | Heights) -> Floats:
         """The share of direct light that is blocked: the paper's mean over layers, with endless layers."""
-        return np.clip((self.cut - heights) / self.depth, 0.0, 1.0)
+        return np.asarray(np.clip((self.cut - surface) / self.depth, 0.0, 1.0))
+
+
+def _cut(counts: Ints, coverage: float) -> float:
+    return float(LEVELS[np.cumsum(counts).searchsorted(coverage * counts.sum())] + _HIGHEST / _BINS)
 
 
 @dataclass(frozen=True)
 class CloudField:
-    """Shadows on a strip 2,048 m wide that drifts along its length.
+    """Shadows on a strip, 2,048 m wide unless it needs to be wider, that drifts along its length.
 
     Attributes:
         coverage: The share of the ground in shadow.
@@ -72,52 +89,50 @@ class CloudField:
             raise ValueError(f"intensity must be from 0.001 to 0.999, not {self.intensity:g}")
         if not 0 < self.wind_m_s < math.inf:
             raise ValueError(f"wind must be above 0 m/s, not {self.wind_m_s:g}")
-        if self.pixel_m not in (1, 2, 4, 8, 16, 32):
+        if self.pixel_m not in PIXELS_M:
             raise ValueError(f"a pixel must be 1, 2, 4, 8, 16 or 32 m, not {self.pixel_m:g}")
+        if self.seed < 0:
+            raise ValueError(f"seed must not be negative, as {self.seed} is")
 
-    def frames(self, pixel_m: int | None = None) -> Iterator[Floats]:
-        """Heights of frame after frame, indexed [along, across]. Each begins with the row that ended the last.
+    def strip(self, rows: range, width_m: float = FRAME_M) -> Iterator[tuple[int, Heights]]:
+        """Heights indexed [along, across], in pieces, each with its first row."""
+        columns = range(math.ceil(max(width_m, FRAME_M) / self.pixel_m))
+        at_once = max(_PIXELS_AT_ONCE // len(columns), 64)
+        for first in rows[::at_once]:
+            yield first, heights(self.seed, self.pixel_m, range(first, min(first + at_once, rows.stop)), columns)
 
-        Frames with coarser pixels hold every so many of the same heights.
-        """
-        side = FRAME_M // (pixel_m or self.pixel_m)
-        edge = np.empty(0)
-        for number in itertools.count():
-            noise = np.random.default_rng([self.seed, number]).standard_normal((side + 1) ** 2)
-            frame = _displace(side, noise, edge)
-            edge = frame[-1].copy()
-            yield frame
-
-    def shading(self, length_m: float) -> Shading:
-        """The shading that gives the coverage over the first `length_m` of the strip."""
-        rows = math.ceil(length_m / _SAMPLE_SPACING_M) + 1
-        frames = itertools.islice(self.frames(_SAMPLE_SPACING_M), math.floor(length_m / FRAME_M) + 2)
-        heights = np.concatenate([frame[:-1] for frame in frames])[:rows]
-        return Shading.solve(heights.ravel(), self.coverage, self.intensity)
+    def histogram(self, length_m: float, width_m: float = FRAME_M) -> Ints:
+        """How many pixels of the strip's first `length_m` are at each of `LEVELS`."""
+        counts = np.zeros(_BINS, np.int64)
+        for _, piece in self.strip(range(math.ceil(length_m / self.pixel_m) + 1), width_m):
+            _count(counts, piece)
+        return counts
 
     def transparency_at(self, along_m: ArrayLike, across_m: ArrayLike, time_s: ArrayLike) -> Floats:
         """The share of direct light that reaches fixed points, a row a time and a column a point.
 
         Args:
             along_m: Each point's distance downwind of any common origin.
-            across_m: Each point's distance from one side of the strip, under 2,048.
-            time_s: Seconds from the start, none negative.
+            across_m: Each point's distance from one side of the strip.
+            time_s: Seconds from the start.
         """
         along, across, time = (np.asarray(x, dtype=np.float64) for x in (along_m, across_m, time_s))
-        if (across < 0).any() or (across >= FRAME_M).any() or (time < 0).any():
-            raise ValueError(f"points must be 0 to {FRAME_M} m across the strip, and times not negative")
-        distance_m = self.wind_m_s * time[:, None] + (along.max() - along)
-        frame_number, row = np.divmod(distance_m.ravel() / self.pixel_m, FRAME_M // self.pixel_m)
+        if (across < 0).any() or (time < 0).any():
+            raise ValueError("neither a point's distance across the strip nor a time can be negative")
+        distance_m, width_m = self.wind_m_s * time[:, None] + (along.max() - along), across.max() + self.pixel_m
+        row, after = np.divmod(distance_m.ravel() / self.pixel_m, 1)
         column = np.broadcast_to(across // self.pixel_m, distance_m.shape).ravel().astype(np.int64)
-
-        order = np.argsort(frame_number, kind="stable")
-        ends = frame_number[order].searchsorted(np.arange(frame_number.max() + 1), side="right")
-        heights = np.empty(distance_m.size)
-        for here, frame in zip(np.split(order, ends[:-1]), self.frames(), strict=False):
-            before = row[here].astype(np.int64)
-            after = row[here] - before
-            heights[here] = frame[before, column[here]] * (1 - after) + frame[before + 1, column[here]] * after
-        return 1 - self.shading(distance_m.max()).opacity(heights).reshape(distance_m.shape)
+        order, surface, counts = np.argsort(row, kind="stable"), np.zeros(row.size), np.zeros(_BINS, np.int64)
+        in_order = row[order].astype(np.int64)
+        before = 1 - after
+        for first, piece in self.strip(range(in_order[-1] + 2), width_m):
+            _count(counts, piece)
+            # A point lies between two rows, which may be in different pieces.
+            for ahead, weight in ((0, before), (1, after)):
+                span = slice(*in_order.searchsorted([first - ahead, first - ahead + len(piece)]))
+                here = order[span]
+                surface[here] += weight[here] * piece[in_order[span] + ahead - first, column[here]]
+        return 1 - Shading.solve(counts, self.coverage, self.intensity).opacity(surface).reshape(distance_m.shape)
 
 
 def shaded_ghi(transparency: Floats, direct: Floats | float, diffuse: Floats | float) -> Floats:
@@ -126,45 +141,8 @@ def shaded_ghi(transparency: Floats, direct: Floats | float, diffuse: Floats | f
 
 
 @compiled
-def _displace(side: int, noise: Floats, first_row: Floats) -> Floats:
-    """Midpoint displacement. Noise is used from coarse to fine, whatever the finest stage is."""
-    frame = np.empty((side + 1, side + 1))
-    frame[0, 0], frame[0, side], frame[side, 0], frame[side, side] = noise[0], noise[1], noise[2], noise[3]
-    joined = len(first_row) > 0
-    if joined:
-        frame[0] = first_row
-    used, half_stage, spread, span = 4, 0, 1.0, side
-    while span > 1:
-        half = span // 2
-        for centres in (True, False):
-            dimension = _COARSE_DIMENSION if half_stage < _COARSE_HALF_STAGES else _FINE_DIMENSION
-            spread *= 2 ** (-(2 - dimension) / 2)
-            half_stage += 1
-            for row in range(half if centres or joined else 0, side + 1, span if centres else half):
-                for column in range(half if centres or row % span == 0 else 0, side + 1, span):
-                    mean = _corner_mean(frame, row, column, half) if centres else _side_mean(frame, row, column, half)
-                    frame[row, column] = mean + spread * noise[used]
-                    used += 1
-        span = half
-    return frame
-
-
-@compiled
-def _corner_mean(frame: Floats, row: int, column: int, reach: int) -> float:
-    above, below = frame[row - reach], frame[row + reach]
-    return float(above[column - reach] + above[column + reach] + below[column - reach] + below[column + reach]) / 4
-
-
-@compiled
-def _side_mean(frame: Floats, row: int, column: int, reach: int) -> float:
-    total, count = 0.0, 0
-    for near_row, near_column in (
-        (row - reach, column),
-        (row + reach, column),
-        (row, column - reach),
-        (row, column + reach),
-    ):
-        if 0 <= near_row < len(frame) and 0 <= near_column < len(frame):
-            total += frame[near_row, near_column]
-            count += 1
-    return total / count
+def _count(counts: Ints, surface: Heights) -> None:
+    per_height = np.float32(_BINS / (2 * _HIGHEST))
+    for row in range(surface.shape[0]):
+        for column in range(surface.shape[1]):
+            counts[min(max(int(surface[row, column] * per_height + _BINS // 2), 0), _BINS - 1)] += 1

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Label = Literal["instant", "start", "end"]
 
 DAY_MS = 86_400_000
+METRES_PER_DEGREE = 111_195
 MIN_STEP_S = 0.1
 MAX_STEP_S = 3600.0
 MAX_WINDOW_S = 3600.0

@@ -55,4 +55,5 @@ BROOKHAVEN = Dataset("Brookhaven", "bnl_1s", Station(40.868972, -72.852225, 1, 2
 SEATTLE = Dataset("Seattle", "seattle_srml_1min", Station(47.653871, -122.309481, 60, 70, "end"), "Oregon SRML")
 SACRAMENTO = Dataset("Sacramento", "sacramento_1min", Station(38.425, -121.4384, 60, 10), "SMUD, through Sandia")
 ALBUQUERQUE = Dataset("Albuquerque", "albuquerque_1min_gappy", Station(35.04, -106.62, 60, 1619), "Sandia")
+TURIN = Dataset("Turin", "turin_pvgis_hourly", Station(45.045, 7.636, 3600, 262), "PVGIS, European Union")
 LIVERMORE = Dataset("Livermore", "livermore_2s", Station(37.676208, -121.703118, 2, 200), "Sandia")

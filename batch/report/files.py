@@ -4,20 +4,30 @@ import csv
 import datetime as dt
 import io
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
+
+import numpy as np
 
 from ...data.errors import UserError
 from ...data.store.files import durable_file
+from ...models._arrays import Floats, Ints
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
 
 def write_file(path: Path, text: str) -> None:
+    with _writing(path) as file:
+        file.write(text.encode(errors="replace"))
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[BinaryIO]:
     try:
         with durable_file(path, shared_folder=True) as file:
-            file.write(text.encode(errors="replace"))
+            yield file
     except (OSError, ValueError) as error:
         raise UserError(f"cannot write {path}: {getattr(error, 'strerror', None) or error}") from None
 
@@ -26,6 +36,19 @@ def write_tables(folder: Path, tables: Mapping[str, Sequence[Mapping[str, Any]]]
     for name, rows in tables.items():
         if rows:
             write_file(folder / f"{name}.csv", as_csv(rows))
+
+
+def write_series(path: Path, time_ms: Ints, titles: Sequence[str], columns: Floats) -> None:
+    """A table of time and those columns, which can be long."""
+    import pyarrow as pa
+    import pyarrow.csv
+
+    stamps = np.datetime_as_string(time_ms.astype("datetime64[ms]"), "ms" if (time_ms % 1000).any() else "s", "UTC")
+    table = pa.table([stamps, *columns.astype(float).round(5).T], names=list(map(str, range(len(titles) + 1))))
+    with _writing(path) as file:
+        csv.writer(head := io.StringIO(), lineterminator="\n").writerow(map(csv_cell, ["time", *titles]))
+        file.write(head.getvalue().encode())
+        pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False, quoting_style="none"))
 
 
 def as_csv(rows: Sequence[Mapping[str, Any]]) -> str:
@@ -46,7 +69,7 @@ def csv_cell(value: Any) -> str:
         parts = value.replace("\t", " ").split(";")
         return ";".join(f"'{part}" if part.lstrip(' "').startswith(_FORMULA_STARTS) else part for part in parts)
     if isinstance(value, float):
-        return f"{value:.8g}" if math.isfinite(value) else ""
+        return f"{value:.12g}" if math.isfinite(value) else ""
     if isinstance(value, dt.datetime):
         return f"{value:%Y-%m-%dT%H:%M:%SZ}"
     return "" if value is None else str(value).lower()

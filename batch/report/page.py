@@ -44,11 +44,7 @@ def chart(traces: Sequence[dict[str, Any]], layout: dict[str, Any], height: int 
     """Plotly reads its own texts as markup, so give it none of the user's."""
 
     def plain(value: Any) -> Any:
-        return (
-            value.astype(str).tolist()
-            if value.dtype.kind == "M"
-            else np.where(np.isfinite(value), value, np.nan).tolist()
-        )
+        return value.astype(str).tolist() if value.dtype.kind == "M" else value.tolist()
 
     figure = msgspec.json.encode({"data": traces, "layout": layout}, enc_hook=lambda value: plain(np.asarray(value)))
     return f'<div class="chart" style="height:{height}px" data-figure="{html.escape(figure.decode())}"></div>'

@@ -15,14 +15,15 @@ from ...models.ibedi import CLEAR_KT, CLOUDY_KT, day_group
 from ...models.sky import sky_class
 from ...models.spectrum import Stretch
 from ..report.page import Html, card, chart, figures, page, paragraph, section, table, warnings
+from ..report.traces import GREY, LINE, axis, marks
+from ..report.words import amount, duration
 from . import words
 from .findings import Findings, Row
 from .study import Study
-from .words import SKY_NAMES, duration
+from .words import SKY_NAMES
 
-_LINE, _GREY = "#2b5f9e", "#8793a3"
 _RAMPS = {"moderate": ("#14958a", "circle"), "high": ("#e07c00", "triangle-up"), "severe": ("#c8192e", "diamond")}
-_GROUPS = {"clear": ("#e0a100", "circle"), "partly_cloudy": (_LINE, "diamond"), "cloudy": (_GREY, "square")}
+_GROUPS = {"clear": ("#e0a100", "circle"), "partly_cloudy": (LINE, "diamond"), "cloudy": (GREY, "square")}
 _SKIES = {
     "clear": ("#f0b400", "circle"),
     "low_intermittent": ("#5fae5f", "triangle-up"),
@@ -67,15 +68,6 @@ def study_page(study: Study) -> Html:
     )
 
 
-def _axis(title: str, **more: Any) -> dict[str, Any]:
-    return {"title": {"text": title}} | more
-
-
-def _marks(name: str, look: tuple[str, str], x: Any, y: Any, size: int = 7, **more: Any) -> dict[str, Any]:
-    marker = {"color": look[0], "symbol": look[1], "size": size}
-    return {"name": name, "x": x, "y": y, "mode": "markers", "marker": marker} | more
-
-
 def _solar(study: Study, time_ms: Ints) -> Any:
     return (time_ms + study.source.station.solar_offset_ms).astype("datetime64[ms]")
 
@@ -97,11 +89,11 @@ def _sky(study: Study) -> Iterator[Html]:
     for name, look in _SKIES.items():
         own = [day for day in days if day.sky_class == name]
         traces.append(
-            _marks(SKY_NAMES[name], look, [d.dci for d in own], [d.ndarr for d in own], text=[str(d.date) for d in own])
+            marks(SKY_NAMES[name], look, [d.dci for d in own], [d.ndarr for d in own], text=[str(d.date) for d in own])
         )
     plane = {
-        "xaxis": _axis("DCI: share of clear sky", range=[0, right]),
-        "yaxis": _axis("nDARR: variability", range=[-0.05, 1.05]),
+        "xaxis": axis("DCI: share of clear sky", range=[0, right]),
+        "yaxis": axis("nDARR: variability", range=[-0.05, 1.05]),
     }
     yield card(
         "Arrowhead",
@@ -128,7 +120,7 @@ def _sky(study: Study) -> Iterator[Html]:
     yield card(
         "By month",
         f"Complete {unit} in each class.",
-        chart(bars, {"barmode": "stack", "xaxis": {"type": "category"}, "yaxis": _axis(unit)}, 380),
+        chart(bars, {"barmode": "stack", "xaxis": {"type": "category"}, "yaxis": axis(unit)}, 380),
     )
     yield _calendar(study)
     yield from _clusters(study, days, plane, unit)
@@ -143,11 +135,11 @@ def _calendar(study: Study) -> Html:
         votes[day.date]["" if day.fault or day.sky_class == "incomplete" else day.sky_class] += 1
     months = sorted({f"{date:%Y-%m}" for date in votes})
     traces = []
-    for name, look in (_SKIES | {"": (_GREY, "x-thin-open")}).items():
+    for name, look in (_SKIES | {"": (GREY, "x-thin-open")}).items():
         own = [date for date, counts in votes.items() if counts.most_common(1)[0][0] == name]
         label, size = name.replace("_", " ") or "incomplete or faulty", (13 if len(months) <= 24 else 8) if name else 6
         traces.append(
-            _marks(
+            marks(
                 label,
                 look,
                 [d.day for d in own],
@@ -158,7 +150,7 @@ def _calendar(study: Study) -> Html:
             )
         )
     axes = {
-        "xaxis": _axis("day of the month", range=[0.3, 31.7], showgrid=False),
+        "xaxis": axis("day of the month", range=[0.3, 31.7], showgrid=False),
         "yaxis": {"type": "category", "categoryarray": months, "range": [len(months) - 0.4, -0.6], "showgrid": False},
         "showlegend": True,
     }
@@ -176,7 +168,7 @@ def _clusters(study: Study, days: Sequence[Any], plane: dict[str, Any], unit: st
         return
     labels, points = study.sky.drawn["labels"], np.array([[day.dci, day.ndarr] for day in days])
     traces = [
-        _marks(
+        marks(
             f"{row['cluster']}: {row['days']:,} {unit}",
             (_CLEARNESS[(0, 2, 3, 5, 6)[n]], _SYMBOLS[n]),
             points[labels == n, 0],
@@ -186,7 +178,7 @@ def _clusters(study: Study, days: Sequence[Any], plane: dict[str, Any], unit: st
         for n, row in enumerate(clusters)
     ]
     traces.append(
-        _marks("centre", ("#c8192e", "cross"), [r["dci"] for r in clusters], [r["ndarr"] for r in clusters], 13)
+        marks("centre", ("#c8192e", "cross"), [r["dci"] for r in clusters], [r["ndarr"] for r in clusters], 13)
     )
     caption = "Five clusters found with no rules, to set beside the classes."
     if test := study.sky.facts.get("chi_square"):
@@ -197,10 +189,10 @@ def _clusters(study: Study, days: Sequence[Any], plane: dict[str, Any], unit: st
         )
     yield card("k-means", caption, chart(traces, plane, 340))
     curve = study.sky.tables["elbow"]
-    trace = _marks(
-        "", (_LINE, "circle"), [r["clusters"] for r in curve], [r["wcss"] for r in curve], mode="lines+markers"
+    trace = marks(
+        "", (LINE, "circle"), [r["clusters"] for r in curve], [r["wcss"] for r in curve], mode="lines+markers"
     )
-    axes = {"xaxis": _axis("clusters", dtick=1), "yaxis": _axis("within-cluster sum of squares", rangemode="tozero")}
+    axes = {"xaxis": axis("clusters", dtick=1), "yaxis": axis("within-cluster sum of squares", rangemode="tozero")}
     yield card(
         "Elbow",
         "Where the curve flattens, more clusters explain little more. The paper chose five.",
@@ -228,12 +220,12 @@ def _ramps(study: Study) -> Iterator[Html]:
             "x": day["clear_sky"][0],
             "y": day["clear_sky"][1].round(),
             "mode": "lines",
-            "line": {"color": _GREY, "dash": "dot", "width": 1.2},
+            "line": {"color": GREY, "dash": "dot", "width": 1.2},
         },
-        {"name": "GHI", "x": day["ghi"][0], "y": day["ghi"][1], "mode": "lines", "line": {"color": _LINE, "width": 1}},
-        *(_marks(name, look, *day[name], size) for (name, look), size in zip(_RAMPS.items(), (5, 8, 9), strict=True)),
+        {"name": "GHI", "x": day["ghi"][0], "y": day["ghi"][1], "mode": "lines", "line": {"color": LINE, "width": 1}},
+        *(marks(name, look, *day[name], size) for (name, look), size in zip(_RAMPS.items(), (5, 8, 9), strict=True)),
     ]
-    axes = {"xaxis": _axis("mean solar time", tickformat="%H:%M"), "yaxis": _axis("W/m²", rangemode="tozero")}
+    axes = {"xaxis": axis("mean solar time", tickformat="%H:%M"), "yaxis": axis("W/m²", rangemode="tozero")}
     yield card(
         f"{example.indices.date} by class",
         f"Ramps over {over} at {example.sensor}. Unmarked ones are low.",
@@ -251,7 +243,7 @@ def _ramps(study: Study) -> Iterator[Html]:
     )
     hours = found.tables["shares_by_hour"]
     yield _shares(
-        "By hour", f"Ramps over {over}.", hours, [row["hour"] + 0.5 for row in hours], _axis("hour of mean solar time")
+        "By hour", f"Ramps over {over}.", hours, [row["hour"] + 0.5 for row in hours], axis("hour of mean solar time")
     )
     yield _day_groups(found)
     extreme = [row for row in found.tables["extreme_days"] if row["method"] == "paper"]
@@ -280,7 +272,7 @@ def _ramps(study: Study) -> Iterator[Html]:
 
 def _shares(title: str, caption: str, rows: Sequence[Row], x: Sequence[Any], xaxis: dict[str, Any]) -> Html:
     traces = [
-        _marks(name, _RAMPS[name], x, [row[name] or None for row in rows], mode="lines+markers")
+        marks(name, _RAMPS[name], x, [row[name] or None for row in rows], mode="lines+markers")
         for name in CLASS_NAMES[1:]
     ]
     return card(title, f"{caption} The rest are low.", chart(traces, {"xaxis": xaxis, "yaxis": _PERCENT_LOG}))
@@ -291,11 +283,11 @@ def _day_groups(found: Findings) -> Html:
     for group, look in _GROUPS.items():
         own = [p for p in profiles if day_group(p.kt) == group]
         traces.append(
-            _marks(f"{group.replace('_', ' ')}: {len(own):,}", look, [str(p.date) for p in own], [p.kt for p in own], 5)
+            marks(f"{group.replace('_', ' ')}: {len(own):,}", look, [str(p.date) for p in own], [p.kt for p in own], 5)
         )
     extreme = [row for row in found.tables["extreme_days"] if row["method"] == "paper"]
     traces.append(
-        _marks("extreme", ("#c8192e", "circle-open"), [str(r["date"]) for r in extreme], [r["kt"] for r in extreme], 13)
+        marks("extreme", ("#c8192e", "circle-open"), [str(r["date"]) for r in extreme], [r["kt"] for r in extreme], 13)
     )
     lines = [
         {
@@ -305,7 +297,7 @@ def _day_groups(found: Findings) -> Html:
             "x1": 1,
             "y0": kt,
             "y1": kt,
-            "line": {"color": _GREY, "dash": "dot", "width": 1},
+            "line": {"color": GREY, "dash": "dot", "width": 1},
         }
         for kt in (CLOUDY_KT, CLEAR_KT)
     ]
@@ -313,7 +305,7 @@ def _day_groups(found: Findings) -> Html:
     return card(
         "Day groups",
         "By daily clearness index.",
-        chart(traces, {"xaxis": xaxis, "yaxis": _axis("Kt", rangemode="tozero"), "shapes": lines}, 330),
+        chart(traces, {"xaxis": xaxis, "yaxis": axis("Kt", rangemode="tozero"), "shapes": lines}, 330),
     )
 
 
@@ -325,7 +317,7 @@ def _wavelets(study: Study) -> Iterator[Html]:
         yield _periodogram(study, stretch)
     overall = [row for row in rows if row["clearness"] == "all"]
     ticks = [row["persistence_s"] for row in overall]
-    xaxis = _axis("persistence", type="log", tickvals=ticks[::2], ticktext=[duration(t) for t in ticks[::2]])
+    xaxis = axis("persistence", type="log", tickvals=ticks[::2], ticktext=[duration(t) for t in ticks[::2]])
 
     def curves(key: str) -> list[dict[str, Any]]:
         traces = []
@@ -335,7 +327,7 @@ def _wavelets(study: Study) -> Iterator[Html]:
             look = ("#17212e", "circle") if name == "all" else (_CLEARNESS[n], _SYMBOLS[n])
             line = {"width": 3, "dash": "dot"} if name == "all" else {"width": 1.5}
             traces.append(
-                _marks(
+                marks(
                     f"{name} ({own[0]['days']:,})",
                     look,
                     ticks,
@@ -352,17 +344,17 @@ def _wavelets(study: Study) -> Iterator[Html]:
     yield card(
         "Power index",
         f"Mean cf_p {by}.",
-        chart(curves("cf_p"), {"xaxis": xaxis, "yaxis": _axis("cf<sub>p</sub>", rangemode="tozero")}, 360),
+        chart(curves("cf_p"), {"xaxis": xaxis, "yaxis": axis("cf<sub>p</sub>", rangemode="tozero")}, 360),
     )
     log = {"type": "log", "dtick": 1, "exponentformat": "power"}
     yield card(
         "Energy index",
         f"Mean cf_e {by}.",
-        chart(curves("cf_e"), {"xaxis": xaxis, "yaxis": _axis("cf<sub>e</sub>", **log)}, 360),
+        chart(curves("cf_e"), {"xaxis": xaxis, "yaxis": axis("cf<sub>e</sub>", **log)}, 360),
     )
     worst = [max(r["buffer_kwh"] for r in rows if r["persistence_s"] == t) for t in ticks]
     cells = [
-        [name, *map(words.amount, each)]
+        [name, *map(amount, each)]
         for name, each in (("all days", [r["buffer_kwh"] for r in overall]), ("worst class", worst))
     ]
     caption = (
@@ -384,7 +376,7 @@ def _periodogram(study: Study, stretch: Stretch) -> Html:
             "x": time,
             "y": stretch.clearness.round(3),
             "mode": "lines",
-            "line": {"color": _LINE, "width": 1},
+            "line": {"color": LINE, "width": 1},
             "yaxis": "y2",
             "name": "k",
         },
@@ -403,9 +395,9 @@ def _periodogram(study: Study, stretch: Stretch) -> Html:
         },
     ]
     axes = {
-        "xaxis": _axis("mean solar time", tickformat="%H:%M"),
-        "yaxis": _axis("persistence", type="category", domain=[0, 0.62]),
-        "yaxis2": _axis("clearness", domain=[0.68, 1], rangemode="tozero"),
+        "xaxis": axis("mean solar time", tickformat="%H:%M"),
+        "yaxis": axis("persistence", type="category", domain=[0, 0.62]),
+        "yaxis2": axis("clearness", domain=[0.68, 1], rangemode="tozero"),
         "showlegend": False,
     }
     caption = f"The clearness index at {study.example.sensor}, and beneath it the local power at each persistence."

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from ...models.classes import CLASS_NAMES
+from ..report.words import Grid, amount, duration, percent
 from .study import Study
 
-Grid = tuple[list[str], list[list[str]]]
 SKY_NAMES: dict[str, str] = {
     "clear": "clear",
     "low_intermittent": "low intermittent",
@@ -15,20 +15,6 @@ SKY_NAMES: dict[str, str] = {
 }
 # Woyte and others find that clouds' fluctuations peak between 300 and 700 s.
 _CLOUD_S = 500
-
-
-def duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{seconds:g} s"
-    return f"{seconds / 60:.2g} min" if seconds < 5970 else f"{seconds / 3600:.2g} h"
-
-
-def amount(value: float) -> str:
-    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
-
-
-def percent(share: float) -> str:
-    return f"{share * 100:.3g}%" if share >= 0.01 else f"{share * 100:.2g}%"
 
 
 def describe_source(study: Study) -> str:

@@ -7,7 +7,7 @@ import io
 import lzma
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -91,7 +91,7 @@ def naming_damage(name: str) -> Iterator[None]:
         raise FileError(f"{name} is a damaged or cut-off compressed file; copy it again") from None
 
 
-def parts_of(path: Path, on_read: Callable[[int], None]) -> Iterator[Part]:
+def parts_of(path: Path, on_read: Callable[[int], None]) -> Generator[Part, None, None]:
     """`on_read` hears how many of the file's bytes have been read."""
     with naming_damage(str(path)), path.open("rb", buffering=0) as file:
         check_size(str(path), size := path.stat().st_size, size)

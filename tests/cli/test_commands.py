@@ -8,11 +8,13 @@ import sysconfig
 import venv
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 import numpy as np
 import pytest
 
+from rampwatch.cli import output
 from rampwatch.cli.demo_sky import DemoSky
 from rampwatch.models.sun import locate_sun
 from tests.making import EQUATOR_MINUTES, NOON_S, equator_toml, simulated
@@ -21,13 +23,23 @@ from tests.running import rampwatch, rampwatch_json, write_config
 ROOT = Path(__file__).parents[2]
 
 
+def test_slow_work_shows_progress_in_a_log_and_quick_work_does_not(monkeypatch, capsys):
+    now_s = [0.0]
+    monkeypatch.setattr(output, "time", SimpleNamespace(monotonic=lambda: now_s[0]))
+    for title, each_s in (("Quick", 0.1), ("Slow", 1.5)):
+        with output.progress(title) as advance:
+            for share in (0.2, 0.4, 0.6, 0.8, 1):
+                now_s[0] += each_s
+                advance(share)
+    assert capsys.readouterr().err.splitlines() == ["Slow: 40%", "Slow: 80%", "Slow: 100%"]
+
+
 def test_from_init_to_a_pinned_calibration(tmp_path):
     rampwatch("init", "--site", "roof", "--lat", 0, "--lon", 0, "--step", "1min", "--sensor", "s1", cwd=tmp_path)
     frame = simulated(EQUATOR_MINUTES, 12)[["a"]].rename(columns={"a": "GHI"})
     (tmp_path / "f.csv.gz").write_bytes(gzip.compress(frame.to_csv().encode()))
     done = rampwatch("import", "f.csv.gz", cwd=tmp_path)
     assert f"stored {len(frame):,} readings on 12 days" in done.stdout
-    assert "Storing: 100%" in done.stderr
 
     nights = rampwatch_json("calibrate", "--from", "2024-03-28", "--to", "2024-03-30", cwd=tmp_path)["calibrations"]
     assert [(night["site"], night["as_of"], night["method"], night["provisional"]) for night in nights] == [

@@ -1,44 +1,50 @@
-import itertools
-
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from rampwatch.models import CloudField
-from rampwatch.models.clouds import FRAME_M
+from rampwatch.models.clouds import Shading
+from rampwatch.models.fractal import FRAME_M, heights
 
 
-def strip(field, frames):
-    return np.concatenate([frame[:-1] for frame in itertools.islice(field.frames(), frames)])
+def opacity(coverage):
+    """Solved on counts, and applied to the pixels themselves."""
+    field = CloudField(coverage, intensity=0.3, pixel_m=8)
+    shading = Shading.solve(field.histogram(10 * FRAME_M), coverage, 0.3)
+    return shading.opacity(heights(0, 8, range(10 * FRAME_M // 8), range(FRAME_M // 8)))
 
 
 @pytest.mark.parametrize("coverage", [0, 0.15, 0.6, 1])
 def test_coverage_is_the_one_asked_for(coverage):
-    field = CloudField(coverage, pixel_m=16)
-    assert (field.shading(20 * FRAME_M).opacity(strip(field, 20)) > 0).mean() == pytest.approx(coverage, abs=0.01)
+    assert (opacity(coverage) > 0).mean() == pytest.approx(coverage, abs=0.002)
 
 
 def test_intensity_holds_at_60_percent_and_sparser_clouds_are_thinner():
-    def intensity(coverage):
-        field = CloudField(coverage, intensity=0.3, pixel_m=16)
-        opacity = field.shading(20 * FRAME_M).opacity(strip(field, 20))
-        return opacity[opacity > 0].mean()
-
-    assert intensity(0.6) == pytest.approx(0.3, abs=0.015)
-    assert intensity(0.15) < 0.2
+    dense, sparse = (each[each > 0].mean() for each in (opacity(0.6), opacity(0.15)))
+    assert (dense, sparse < 0.2) == (pytest.approx(0.3, abs=0.002), True)
 
 
-def test_the_surface_is_continuous_where_frames_join():
-    steps = np.abs(np.diff(strip(CloudField(pixel_m=16), 41), axis=0)).mean(axis=1)
-    side = FRAME_M // 16
-    # Two unrelated frames would differ by over three times the usual step.
+@given(st.integers(-400, 400), st.integers(-400, 400), st.integers(1, 40), st.integers(1, 40))
+def test_any_window_is_exactly_that_part_of_the_whole(top, left, height, width):
+    part = heights(3, 16, range(top, top + height), range(left, left + width))
+    np.testing.assert_array_equal(part, WHOLE[top + 400 : top + 400 + height, left + 400 : left + 400 + width])
+
+
+WHOLE = heights(3, 16, range(-400, 440), range(-400, 440))
+
+
+def test_the_surface_is_no_rougher_where_frames_join():
+    side = FRAME_M // 8
+    steps = np.abs(np.diff(heights(0, 8, range(60 * side + 1), range(side)), axis=0)).mean(axis=1)
     for at_joins in (steps[side - 1 :: side], steps[side::side]):
-        assert at_joins.mean() == pytest.approx(steps.mean(), rel=0.25)
+        assert at_joins.mean() == pytest.approx(steps.mean(), rel=0.06)
 
 
 def test_coarser_pixels_sample_the_same_clouds_and_another_seed_gives_others():
-    fine, coarse, other = (strip(CloudField(pixel_m=pixel, seed=seed), 3) for pixel, seed in ((8, 1), (32, 1), (32, 2)))
+    fine, coarse = heights(1, 8, range(400), range(200)), heights(1, 32, range(100), range(50))
     np.testing.assert_array_equal(fine[::4, ::4], coarse)
-    assert not np.allclose(coarse, other)
+    assert not np.allclose(coarse, heights(2, 32, range(100), range(50)))
 
 
 def test_a_shadow_reaches_a_sensor_downwind_after_distance_over_speed():

@@ -84,7 +84,7 @@ def test_a_past_day_keeps_its_peaks_and_shows_the_sites_time(visit, plant):
     expect(page.locator("#banners")).to_contain_text("Data is stale.")
     expect(page.get_by_label("Day", exact=True)).to_have_value("2010-03-24")
     page.get_by_role("combobox", name="Sensor").select_option("DH8")
-    page.get_by_role("link", name="2010-03-23: ").click()
+    page.locator("a[href*='sensor=DH8'][title^='2010-03-23: ']").click()
     expect(page.locator("#recent-alerts")).to_contain_text("Alerts of 2010-03-23")
     page.wait_for_function("() => document.getElementById('ghi-chart').data?.[1].x[0].startsWith('2010-03-23')")
 

@@ -1,0 +1,1 @@
+"""Plant simulation, storage sizing and scenarios. docs/planning.md describes them."""

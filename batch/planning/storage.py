@@ -1,0 +1,119 @@
+"""Sizing a battery for a ramp limit, on simulated power or on an estimate from measured GHI."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...data.errors import UserError, listed
+from ...models._arrays import Floats
+from ...models.battery import MARGIN, Battery, Duty
+from ...models.plant import RATED_GHI
+from ...models.smoothing import Smoothing, smoothed
+from ...models.station import day_to_date
+from ...models.wavelet import WaveletIndices, wavelet_indices
+from ..source import Source
+from ..study.survey import series_of
+from .ramps import Row
+
+MAX_STEP_S = 300
+_BRIDGED_S = 120
+_TARGETS = (0.9, 0.95, 0.98, 0.99, 0.995, 0.999, 1.0)
+_LONGEST_PERSISTENCE_S = 2000
+
+
+@dataclass(frozen=True)
+class Terms:
+    """`limit` is a share of the rating a minute; power costs as much as `power_cost_s` of energy at that power."""
+
+    rating_w: float
+    limit: float
+    compliance: float = 0.99
+    window_s: float = 60.0
+    efficiency: float = 0.9
+    recovery_s: float = 1800.0
+    power_cost_s: float = 3600.0
+
+
+def estimated_power(source: Source, method: Smoothing, area_ha: float, wind_m_s: float) -> Iterator[Floats]:
+    """Unbroken stretches of daylight, as shares of the rating. Days with a sensor fault are left out."""
+    station = source.station
+    if station.step_s > MAX_STEP_S:
+        raise UserError(
+            f"a step of {station.step_s:g} s hides the ramps that a limit is about; it needs {MAX_STEP_S} s or less"
+        )
+    faulty = 0
+    for day in source.days:
+        if len(tracks := source.tracks([day])) > 1:
+            raise UserError(f"the estimate is from one sensor; choose with --column from {listed(tracks)}")
+        for sensor, track in tracks.items():
+            series = series_of(station, track)
+            if series.faults() or source.known_fault(sensor, day_to_date(day)):
+                faulty += 1
+                continue
+            used = series.sun.daylight & ~np.isnan(series.ghi)
+            slot, ghi, clear_sky = series.sun.slot[used], series.ghi[used], series.clear_sky[used]
+            breaks = np.flatnonzero(np.diff(slot) > max(_BRIDGED_S / station.step_s, 2)) + 1
+            for rows in (rows for rows in np.split(np.arange(len(slot)), breaks) if len(rows) > 1):
+                slots = np.arange(slot[rows[0]], slot[rows[-1]] + 1)
+                index, clear = (np.interp(slots, slot[rows], each[rows]) for each in (ghi / clear_sky, clear_sky))
+                # The inverters cap what cloud enhancement would add.
+                yield np.clip(smoothed(method, index, station.step_s, area_ha, wind_m_s) * clear / RATED_GHI, 0, 1)
+    if faulty:
+        source.notes.append(
+            f"Days left out for a sensor fault, or a wrong zone or unit: {faulty:,} of {len(source.days):,}"
+        )
+
+
+def size_storage(
+    stretches: Iterable[Floats], step_s: float, terms: Terms, progress: Callable[[float], None] = lambda share: None
+) -> tuple[Row, Duty, Battery]:
+    parts = list(stretches)
+    power = np.concatenate([np.empty(0), *(np.append(part, np.nan) for part in parts)])
+    duty = Duty(power, step_s, terms.limit, terms.window_s, terms.efficiency, terms.recovery_s)
+    if math.isnan(unaided := duty.compliance(Battery(0, 0))):
+        raise UserError(
+            f"no sound stretch of daylight is as long as the {terms.window_s:g} s window; check --tz, --unit and --lon"
+        )
+
+    def row(battery: Battery) -> Row:
+        megawatts = terms.rating_w / 1e6
+        return {"power_mw": battery.power * megawatts, "energy_mwh": battery.energy_s * megawatts / 3600}
+
+    targets, curve = sorted({terms.compliance, *(target for target in _TARGETS if target > unaided)}), []
+    for done, target in enumerate(targets, 1):
+        sized = duty.size(target, choices := duty.frontier(target), terms.power_cost_s)
+        curve.append({"target": target} | row(sized))
+        if target == terms.compliance:
+            battery, frontier = sized, choices
+        progress(done / len(targets))
+    lost = 1 - np.nansum(duty.run(battery)[0]) / (np.nansum(power) or np.nan)
+    buffers = _wavelet_buffers(parts, step_s)
+    facts = {
+        "rating_mw": terms.rating_w / 1e6,
+        "limit_percent_min": terms.limit * 100,
+        "window_s": max(round(terms.window_s / step_s), 1) * step_s,
+        "hours": (len(power) - len(parts)) * step_s / 3600,
+        "violation_share": 1 - unaided,
+        "target": terms.compliance,
+        **row(battery),
+        "compliance": duty.compliance(battery),
+        "compliance_if_smaller": duty.compliance(Battery(battery.power * MARGIN, battery.energy_s * MARGIN)),
+        "energy_lost_share": max(float(lost), 0.0),
+        "by_compliance": curve,
+        "power_against_energy": [row(each) for each in frontier],
+        "wavelet_buffer": [
+            {"persistence_s": persistence_s, "energy_mwh": row(Battery(0, energy_s))["energy_mwh"]}
+            for persistence_s, energy_s in zip(buffers.persistence_s.tolist(), buffers.buffer_s.tolist(), strict=True)
+        ],
+    }
+    return facts, duty, battery
+
+
+def _wavelet_buffers(parts: list[Floats], step_s: float) -> WaveletIndices:
+    """Of the power itself. Each stretch is mirrored, so that its ends meet."""
+    levels = min(int(math.log2(_LONGEST_PERSISTENCE_S / step_s)) + 1, int(math.log2(max(map(len, parts)))))
+    whole = [part[: len(part) >> levels << levels] for part in parts if len(part) >> levels]
+    cf_p = [wavelet_indices(np.concatenate([part, part[::-1]]), step_s, levels).cf_p for part in whole]
+    return WaveletIndices(step_s, np.average(cf_p, axis=0, weights=[len(part) for part in whole]))

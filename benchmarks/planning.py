@@ -1,0 +1,58 @@
+"""The plant simulation against NumPy's normal numbers, and fast-forward selection against ScenarioReducer."""
+
+import sys
+import timeit
+
+import numpy as np
+from ScenarioReducer import Fast_forward
+
+from rampwatch.models import fast_forward
+from tests.running import COMMAND
+
+from .common import report, run
+
+#: The base case's strip: 6,000 s at 7.5 m/s and the plant's own length, by the frame's width.
+ROWS, COLUMNS = 45_000 + 1400, 2048
+REDUCING = """
+import numpy as np
+from rampwatch.models import fast_forward
+fast_forward(np.random.default_rng(0).random((10_000, 24)), np.full(10_000, 1e-4), 10)
+"""
+
+
+def simulation():
+    random, piece = np.random.default_rng(0), np.empty((100, COLUMNS))
+    numpy_s = min(timeit.repeat(lambda: random.standard_normal(out=piece), number=ROWS // 100, repeat=3))
+    ours_s, peak_mb = min(run([*COMMAND, "simulate"]) for _ in range(3))
+    long_s, long_mb = run([*COMMAND, "simulate", "--duration", 60_000])
+    print(
+        f"The whole command: {ours_s:.2f} s; NumPy: {numpy_s:.2f} s; ten times as long: {long_s:.1f} s, {long_mb:.0f} "
+        "MB"
+    )
+    return [
+        report("Ratio", ours_s / numpy_s, at_most=4, unit="x"),
+        report("Memory", peak_mb, at_most=1000, unit=" MB"),
+        report("Memory for ten times the duration", long_mb / peak_mb, at_most=1.05, unit="x"),
+    ]
+
+
+def reduction(count, norm):
+    random = np.random.default_rng(0)
+    days = random.beta(1.5, 0.8, (count, 1)) * 800 + random.uniform(0, 200, (count, 24))
+    probability, columns, found = np.full(count, 1 / count), np.ascontiguousarray(days.T), {}
+    calls = {
+        "ours": lambda: days[fast_forward(days, probability, 10, norm).kept],
+        "theirs": lambda: Fast_forward(columns, probability).reduce(norm, 10)[0].T,
+    }
+    ours_s, theirs_s = (
+        min(timeit.repeat(lambda name=name: found.update({name: calls[name]()}), number=1, repeat=3000 // count + 1))
+        for name in calls
+    )
+    same = np.array_equal(found["ours"], found["theirs"])
+    print(f"{count:,} scenarios, {norm}-norm: {ours_s:.3f} s against {theirs_s:.3f} s; the same choice: {same}")
+    return report("Speed-up", theirs_s / ours_s, at_least=2, unit="x")
+
+
+def main():
+    met = [*simulation(), report("Reducing 10,000", run([sys.executable, "-c", REDUCING])[1], at_most=1000, unit=" MB")]
+    return met + [reduction(count, norm) for count in (1000, 10_000) for norm in (1, 2, np.inf)]
