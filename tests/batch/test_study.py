@@ -45,7 +45,7 @@ def test_a_study_fits_what_the_array_interface_does_however_it_is_cut_into_block
     for key in ("month", "hour"):
         expected = (level == 1).groupby(getattr(level.index, key)).mean()
         found = {row[key]: row["moderate"] for row in result.ramps.tables[f"shares_by_{key}"]}
-        assert found == pytest.approx(expected.to_dict(), abs=0.002)
+        assert found == pytest.approx(expected.to_dict(), abs=0.004)  # The study counts sizes in whole W/m².
 
 
 def test_parseval_holds_and_smoothing_keeps_each_levels_power_and_place():
