@@ -15,6 +15,7 @@ from ..models.calibration import Fitter, Method
 from ..models.ibedi import EXTREME_DAYS, DegenerateFitError
 from ..models.sky import DarrRange
 from .days import last_finished_date, refresh_days, stored_ramps
+from .drift import classes_changed_on, record_drift
 
 NO_HISTORY = "no finished day is stored yet, so fixed thresholds stand"
 # A year holds every season's stillest and most variable day, and lets a freak one drop out.
@@ -82,19 +83,24 @@ def _run_site(store: Store, site: Site, now_ms: int, request: Request) -> Iterat
 
     method = request.method or site.calibration.method
     fitter = Fitter(site.station, site.windows_s, method, functools.partial(stored_ramps, store, site))
-    nights = (last - first).days + 1
+    nights, is_routine = (last - first).days + 1, request.first is None and request.last is None
+    changed_on = classes_changed_on(store, site, summarised[1]) if site.drift.classes else None
     for offset in range(nights):
-        yield _fit_night(store, site, fitter, first + dt.timedelta(offset), now_ms), (offset + 1) / nights
+        yield _fit_night(store, site, fitter, first + dt.timedelta(offset), changed_on, now_ms), (offset + 1) / nights
     store.calibrations.promote(site.id)
     if (in_force := store.calibrations.in_force(site.id)) is not None:
         store.results.reclass_provisional_days(site.id, in_force.darr_range)
-    if (site.planning.scenarios or site.planning.storage) and request.first is None and request.last is None:
+    if (site.drift.classes or site.drift.sensors) and is_routine:
+        record_drift(store, site, last, changed_on, now_ms)
+    if (site.planning.scenarios or site.planning.storage) and is_routine:
         from .planning.refresh import refresh_planning  # Its libraries take a second to load.
 
         refresh_planning(store, site, last)
 
 
-def _fit_night(store: Store, site: Site, fitter: Fitter, as_of: dt.date, now_ms: int) -> Night:
+def _fit_night(
+    store: Store, site: Site, fitter: Fitter, as_of: dt.date, changed_on: dt.date | None, now_ms: int
+) -> Night:
     def since(days: int) -> tuple[str, dt.date, dt.date]:
         return site.id, as_of - dt.timedelta(days - 1), as_of
 
@@ -103,6 +109,9 @@ def _fit_night(store: Store, site: Site, fitter: Fitter, as_of: dt.date, now_ms:
     darr_range = DarrRange.fit(store.profiles.darr_between(*since(_DARR_RANGE_DAYS)), site.station.step_s)
     # Anchoring on an earlier night, never this one, makes a second run give the same fit.
     anchor = calibrations.last_good(site.id, as_of - dt.timedelta(1), "stable")
+    if changed_on and len(since_change := [day for day in days if day.date >= changed_on]) >= EXTREME_DAYS:
+        # The first fit after a drift may jump, instead of creeping for weeks.
+        days, anchor = since_change, anchor if anchor and anchor.days[0] >= changed_on else None
     status: Status
     try:
         fit = fitter.fit(as_of, days, darr_range, anchor.calibration if anchor else None)

@@ -6,7 +6,7 @@ import sqlite3
 import subprocess
 import sys
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from ..data import clock
 from ..data.config import Config
@@ -38,8 +38,10 @@ def due_sites(sites: Sequence[Site], runs: Mapping[str, Run], now_ms: int) -> li
 
 
 class Scheduler:
-    def __init__(self, config: Config, store: Store) -> None:
-        self._config, self._store = config, store
+    """`afterwards` is called at each look, since the job may also have run from cron."""
+
+    def __init__(self, config: Config, store: Store, afterwards: Callable[[], None] = lambda: None) -> None:
+        self._config, self._store, self._afterwards = config, store, afterwards
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="nightly")
 
@@ -64,6 +66,7 @@ class Scheduler:
             try:
                 if sites := self._due():
                     self._run_job(sites)
+                self._afterwards()
             except (OSError, sqlite3.Error) as error:
                 log.error("The nightly job could not be run: %s", error)
             self._stop.wait(_LOOK_EVERY_S)

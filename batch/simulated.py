@@ -1,6 +1,5 @@
 """Simulated sensors under a fractal cloud field."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,7 +10,7 @@ from ..data.settings import Site
 from ..models._arrays import Floats, Ints
 from ..models.clouds import DIFFUSE_SHARE, CloudField, shaded_ghi
 from ..models.fractal import FRAME_M
-from ..models.station import DAY_MS, METRES_PER_DEGREE, Station
+from ..models.station import DAY_MS, Station
 from ..models.sun import locate_sun
 
 _NOISE = 0.3
@@ -30,15 +29,8 @@ class SimulatedSite:
     @classmethod
     def of(cls, site: Site) -> "SimulatedSite":
         """Sensors stand where the configuration puts them, or else in a slanting row."""
-        east_m, north_m = [], []
-        for number, sensor in enumerate(site.sensors):
-            if sensor.latitude is None or sensor.longitude is None:
-                east_m.append(number * float(_SPACING_M))
-                north_m.append(number * _SPACING_M / 2)
-            else:
-                east_deg = (sensor.longitude - site.longitude + 180) % 360 - 180
-                east_m.append(east_deg * METRES_PER_DEGREE * math.cos(math.radians(site.latitude)))
-                north_m.append((sensor.latitude - site.latitude) * METRES_PER_DEGREE)
+        places = [place or (n * _SPACING_M, n * _SPACING_M / 2) for n, place in enumerate(site.positions_m)]
+        east_m, north_m = zip(*places, strict=True)
         return cls(site.station, site.sensor_ids, east_m, north_m)
 
     def transparency(self, field: CloudField, steps: int) -> Floats:

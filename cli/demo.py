@@ -60,17 +60,18 @@ def _give_history(service: Service, config: Config, sky: DemoSky) -> None:
 def _feed(service: Service, client: Client, sky: DemoSky, duration_s: float | None) -> None:
     light = sky.approaching_clouds()
     start_s = clock.now_ms() // 1000
-    replay(client.send, sky.clear_morning(until_ms=start_s * 1000), speed=0)
+    replay(client.send, sky.morning(until_ms=start_s * 1000), speed=0)
     outputs: queue.SimpleQueue[Output] = queue.SimpleQueue()
     # Printing here, not in the listener, keeps a stalled terminal from stalling the service.
     service.listeners.append(outputs.put)
     print(f"\nrampwatch is running at {service.url} with simulated sensors. Ctrl-C stops it.", flush=True)
     print("Ramp events and alerts follow as they happen; times are UTC.\n", flush=True)
 
+    service.publish_drift()
     next_s, end_s = start_s, start_s + (math.inf if duration_s is None else duration_s)
     while next_s <= end_s and not service.stop.wait(1 - clock.now_ms() % 1000 / 1000):
         seconds = np.arange(next_s, max(clock.now_ms() // 1000 + 1, next_s))
-        readings = sky.site.readings(seconds * 1000, light[(seconds - start_s) % len(light)], seed=next_s)
+        readings = sky.readings(seconds * 1000, light[(seconds - start_s) % len(light)], seed=next_s)
         replay(client.send, readings, speed=0)
         next_s += len(seconds)
         while not outputs.empty():

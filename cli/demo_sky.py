@@ -8,7 +8,7 @@ import numpy as np
 
 from ..batch.simulated import SimulatedSite
 from ..data.readings import Readings
-from ..models._arrays import Floats
+from ..models._arrays import Floats, Ints
 from ..models.clouds import CloudField
 from ..models.station import METRES_PER_DEGREE, Station
 from ..models.sun import locate_sun
@@ -52,12 +52,16 @@ PAST_WEATHER = [
     (0.25, 0.5, 7.5),
     (0.6, 0.3, 7.5),
 ]
-PAST_DAYS = len(PAST_WEATHER)
+PAST_DAYS = 20
+#: One sensor has been dirty for the last few days.
+_SOILED, _SOILED_DAYS, _SOILED_SHARE = "sim-south", 5, 0.85
 LIVE_WEATHER = 0.45, 0.75, 9.0
 _LIVE_STEPS = 6 * 3600
 _FRONT_STEPS = 10
 _BUSY_STEPS = 120
 _PIXEL_M = 8
+# Clouds pass for an hour, which teaches the forecasts, and then it is clear until that hour's alerts have ended.
+_EARLIER_STEPS, _LULL_STEPS = 3600, 720
 
 
 @dataclass(frozen=True)
@@ -85,18 +89,27 @@ class DemoSky:
         return (
             f'[[sites]]\nid = "demo"\nname = "Demo plant in {self.place}"\nsimulated = true\n'
             f'latitude = {station.latitude}\nlongitude = {station.longitude}\nstep = "1s"\nsensors = [\n{sensors}]\n'
+            "forecast = { probability = true, motion = true }\ndrift = { classes = true, sensors = true }\n"
+            'plant = { rating = "10MW" }\n'
         )
 
     def past_days(self, now_ms: int) -> Iterator[Readings]:
         first = self.site.station.day_at(now_ms) - PAST_DAYS
-        for number, weather in enumerate(PAST_WEATHER):
-            yield self.site.day(first + number, self._field(weather, number))
+        for number in range(PAST_DAYS):
+            day = self.site.day(first + number, self._field(PAST_WEATHER[number % len(PAST_WEATHER)], number))
+            yield _soiled(day) if number >= PAST_DAYS - _SOILED_DAYS else day
 
-    def clear_morning(self, until_ms: int) -> Readings:
+    def morning(self, until_ms: int) -> Readings:
         """Today so far."""
         time_ms = self.site.daytime_ms(self.site.station.day_at(until_ms))
         time_ms = time_ms[time_ms < until_ms]
-        return self.site.readings(time_ms, np.ones((len(time_ms), len(_SENSORS))), self.seed)
+        light = np.ones((len(time_ms), len(_SENSORS)))
+        cloudy = light[-_EARLIER_STEPS - _LULL_STEPS : -_LULL_STEPS]
+        cloudy[:] = self.site.transparency(self._field(LIVE_WEATHER, PAST_DAYS + 1), _EARLIER_STEPS)[: len(cloudy)]
+        return self.readings(time_ms, light, self.seed)
+
+    def readings(self, time_ms: Ints, transparency: Floats, seed: int) -> Readings:
+        return _soiled(self.site.readings(time_ms, transparency, seed))
 
     def approaching_clouds(self) -> Floats:
         """Transparency for the hours to come, a row a second.
@@ -110,4 +123,10 @@ class DemoSky:
         return light[np.argmax((drop >= 0.9 * drop.max()) * (changes[start + _BUSY_STEPS] - changes[start])) :]
 
     def _field(self, weather: tuple[float, float, float], day: int) -> CloudField:
-        return CloudField(*weather, pixel_m=_PIXEL_M, seed=self.seed * (PAST_DAYS + 1) + day)
+        return CloudField(*weather, pixel_m=_PIXEL_M, seed=self.seed * (PAST_DAYS + 2) + day)
+
+
+def _soiled(readings: Readings) -> Readings:
+    dirty = readings.sensor == list(_SENSORS).index(_SOILED)
+    readings.ghi[dirty] = (readings.ghi[dirty] * _SOILED_SHARE).round(1)
+    return readings

@@ -49,7 +49,7 @@ def import_files(
     config, now_ms = load_config(config_path), clock.now_ms()
     site = config.site(site_id)
     table, result = read_files(paths, site.scales, options), Imported()
-    _note_differences(table, site)
+    note_differences(table, site)
     with Store(config.data_dir) as store:
         with progress("Storing") as advance:
             for readings in table.batches(site.station.day_offset_ms):
@@ -156,7 +156,7 @@ def replay_files(paths: list[Path], to: Destination, speed: float, options: Read
         raise UserError("every reading was rejected")
 
 
-def _note_differences(table: Table, site: Site) -> None:
+def note_differences(table: Table, site: Site) -> None:
     if table.step_s is not None and not math.isclose(table.step_s, site.step, rel_tol=0.25):
         effect = "only the first in each step counts" if table.step_s < site.step else "its days will be incomplete"
         note(f"The file has a reading every {table.step_s:g} s but the site's step is {site.step:g} s, so {effect}")

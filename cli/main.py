@@ -187,6 +187,26 @@ def replay(
 
 
 @app.command()
+@reads_files
+def backtest(
+    files: Files,
+    options: ReadOptions,
+    config: ConfigPath = DEFAULT_CONFIG,
+    site: SiteId = None,
+    threshold: Annotated[float | None, Option(help="W/m²; by default the site's, or its high boundary.")] = None,
+    score_from: Annotated[
+        dt.datetime | None, Option(formats=DATE, metavar="DATE", help="Earlier days only teach; by default two do.")
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write every forecast as CSV.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Replay files through the live forecasts, and score them."""
+    from .backtest import run_backtest
+
+    run_backtest(files, config, site, options, threshold, score_from and score_from.date(), out, as_json)
+
+
+@app.command()
 def calibrate(
     config: ConfigPath = DEFAULT_CONFIG,
     sites: SiteIds = None,

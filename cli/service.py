@@ -25,6 +25,7 @@ from ..stream.notify.courier import Courier
 from ..stream.notify.setup import make_couriers
 from ..stream.pipeline import Pipeline
 from ..stream.samples import store_samples, tally_samples
+from ..stream.saving import tell_of_drift
 from ..stream.tally import Tally
 from ..stream.web.app import create_app
 from .listening import allowed_host, bound_socket, page_url, serving, stopping_on_signals, url_of
@@ -41,6 +42,7 @@ class Service:
     store: Store
     listeners: list[Callable[[Output], None]]
     stop: threading.Event
+    publish_drift: Callable[[], None]
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,13 @@ def running_service(config: Config, token: str | None, host: str | None, port: i
         mode.listeners.extend(courier.hear for courier in couriers)
         if feed:
             stack.callback(feed.start(mode.backend, on_failure=stop.set).close)
-        stack.enter_context(Scheduler(config, store))
+
+        def publish_drift() -> None:
+            if output := tell_of_drift(store):
+                for listener in mode.listeners:
+                    listener(output)
+
+        stack.enter_context(Scheduler(config, store, publish_drift))
         sources: list[Source] = [
             mode.samples,
             functools.partial(tally_samples, tally, range(len(fleet.sites)), scoring=not in_fleet_mode),
@@ -97,7 +105,7 @@ def running_service(config: Config, token: str | None, host: str | None, port: i
             return [trouble for trouble in found if trouble]
 
         stack.enter_context(serving(create_app(mode.backend, store, tally, token, sources, troubles), listener, stop))
-        yield Service(url_of(host, listener), store, mode.listeners, stop)
+        yield Service(url_of(host, listener), store, mode.listeners, stop, publish_drift)
     mode.check()
     if feed and feed.failed:
         raise SystemExit(1)

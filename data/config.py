@@ -29,6 +29,8 @@ _TABLES: dict[str, type[msgspec.Struct]] = {
     "mqtt": tables.MqttSettings,
     "calibration": tables.CalibrationSettings,
     "planning": tables.PlanningSettings,
+    "forecast": tables.ForecastSettings,
+    "drift": tables.DriftSettings,
     "plant": tables.PlantSettings,
     "metrics": tables.MetricsSettings,
     "alertmanager": tables.AlertmanagerSettings,
@@ -167,7 +169,7 @@ def _spelled_out(document: dict[str, Any]) -> dict[str, Any]:
             continue
         if isinstance(site.get("sensors"), list):
             site["sensors"] = [{"id": item} if isinstance(item, str) else item for item in site["sensors"]]
-        for table in ("alerts", "health", "calibration", "planning"):
+        for table in ("alerts", "health", "calibration", "forecast", "drift", "planning"):
             shared, own = document.get(table, {}), site.get(table, {})
             if isinstance(shared, dict) and isinstance(own, dict):
                 site[table] = shared | own

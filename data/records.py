@@ -99,7 +99,7 @@ class SensorFault(Struct, frozen=True):
 
 
 class Alert(Struct, frozen=True):
-    """One episode at a site: of ramps, with the worst so far, or of one kind of fault in its sensors."""
+    """One episode at a site, with the worst of it so far: of ramps, of warnings, or of one kind of fault or drift."""
 
     id: str
     site: str
@@ -114,6 +114,8 @@ class Alert(Struct, frozen=True):
     delta: float | None = None
     z: float | None = None
     last: dt.datetime | None = None
+    probability: float | None = None
+    percent_min: float | None = None
     provisional: bool = False
     faults: tuple[SensorFault, ...] = ()
     revision: int = 0

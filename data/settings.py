@@ -29,7 +29,8 @@ _URL = r"https?://[\w.\[\]:-]+(/[\w./~-]*)?"
 _ADDRESS = r"[\w.!#$%&'*+/=?^`{|}~-]+@[\w.-]+"
 
 Severity = Literal["warning", "critical"]
-AlertKind = Literal["ramp", FaultKind]
+DriftKind = Literal["class_drift", "sensor_drift"]
+AlertKind = Literal["ramp", FaultKind, "ramp_warning", "plant_ramp", DriftKind]
 Port = Annotated[int, Meta(ge=1, le=65535)]
 Text = Annotated[str, Meta(min_length=1, max_length=1000, pattern=r"^[^\x00-\x1f]*\Z")]
 Latitude = Annotated[float, Meta(ge=-90, le=90)]
@@ -97,6 +98,20 @@ class CalibrationSettings(_Table, frozen=True, kw_only=True):
         return (time.hour * 60 + time.minute) * 60_000
 
 
+class ForecastSettings(_Table, frozen=True, kw_only=True):
+    probability: bool = False
+    motion: bool = False
+    neighbours: bool = True
+    threshold: Annotated[float, Meta(ge=1, le=2000)] | None = None
+    warn: bool = True
+    warn_at: Annotated[float, Meta(gt=0, lt=1)] = 0.5
+
+
+class DriftSettings(_Table, frozen=True, kw_only=True):
+    classes: bool = False
+    sensors: bool = False
+
+
 class PlanningSettings(_Table, frozen=True, kw_only=True):
     scenarios: bool = False
     storage: bool = False
@@ -107,6 +122,7 @@ class PlantSettings(_Table, frozen=True, kw_only=True):
     area_ha: Annotated[float, Meta(gt=0, le=1e6)] | None = None
     ramp_limit: str = "10%/min"
     compliance: Annotated[float, Meta(gt=0, le=1)] = 0.99
+    live: bool = True
 
     def __post_init__(self) -> None:
         try:
@@ -263,6 +279,8 @@ class Site(_Table, frozen=True, kw_only=True, dict=True):
     alerts: AlertSettings = AlertSettings()
     health: HealthSettings = HealthSettings()
     calibration: CalibrationSettings = CalibrationSettings()
+    forecast: ForecastSettings = ForecastSettings()
+    drift: DriftSettings = DriftSettings()
     planning: PlanningSettings = PlanningSettings()
     plant: PlantSettings | None = None
 
@@ -289,6 +307,10 @@ class Site(_Table, frozen=True, kw_only=True, dict=True):
     def windows_s(self) -> tuple[float, ...]:
         return tuple(sorted(set(map(float, self.windows)))) if self.windows else self.station.default_windows_s
 
+    @property
+    def main_window_s(self) -> float:
+        return min(self.windows_s, key=lambda window_s: abs(window_s - 10))
+
     @cached_property
     def sensor_ids(self) -> tuple[str, ...]:
         return tuple(sensor.id for sensor in self.sensors)
@@ -297,6 +319,25 @@ class Site(_Table, frozen=True, kw_only=True, dict=True):
     def scales(self) -> dict[str, float]:
         """For each sensor, what turns its values into W/m²."""
         return {s.id: s.scale or (watts_per(s.unit, self.step) if s.unit else 1.0) for s in self.sensors}
+
+    @property
+    def positions_m(self) -> list[tuple[float, float] | None]:
+        """Each sensor's place east and north of the site, if it has one."""
+        return [
+            None if s.latitude is None or s.longitude is None else self.station.offset_m(s.latitude, s.longitude)
+            for s in self.sensors
+        ]
+
+    @cached_property
+    def alert_kinds(self) -> tuple[AlertKind, ...]:
+        """Those that its settings can give rise to."""
+        optional: dict[AlertKind, bool] = {
+            "ramp_warning": self.forecast.probability and self.forecast.warn,
+            "plant_ramp": self.plant is not None and self.plant.live,
+            "class_drift": self.drift.classes,
+            "sensor_drift": self.drift.sensors,
+        }
+        return tuple(kind for kind in get_args(AlertKind) if optional.get(kind, True))
 
     @property
     def silent_after_ms(self) -> int:
@@ -325,6 +366,8 @@ class Settings(_Table, frozen=True, kw_only=True):
     alerts: AlertSettings = AlertSettings()
     health: HealthSettings = HealthSettings()
     calibration: CalibrationSettings = CalibrationSettings()
+    forecast: ForecastSettings = ForecastSettings()
+    drift: DriftSettings = DriftSettings()
     planning: PlanningSettings = PlanningSettings()
     metrics: MetricsSettings = MetricsSettings()
     alertmanager: AlertmanagerSettings = AlertmanagerSettings()

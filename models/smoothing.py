@@ -16,6 +16,11 @@ def cut_off_hz(area_ha: float) -> float:
     return float(0.02 * area_ha**-0.499)
 
 
+def low_pass_memory(area_ha: float, step_s: float) -> float:
+    """The share of its last value that the first-order filter keeps at each step."""
+    return math.exp(-2 * math.pi * cut_off_hz(area_ha) * step_s)
+
+
 def smoothed(method: Smoothing, values: Floats, step_s: float, area_ha: float, wind_m_s: float) -> Floats:
     side_m = math.sqrt(area_ha * 1e4)
     if method == "none" or len(values) < 2:
@@ -28,7 +33,7 @@ def smoothed(method: Smoothing, values: Floats, step_s: float, area_ha: float, w
     if method == "low_pass":
         from scipy.signal import lfilter
 
-        kept = math.exp(-2 * math.pi * cut_off_hz(area_ha) * step_s)
+        kept = low_pass_memory(area_ha, step_s)
         return np.asarray(lfilter([1 - kept], [1, -kept], values - values[0]) + values[0])
     from pvlib.scaling import wvm
 

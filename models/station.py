@@ -1,6 +1,7 @@
 """Where and how a series is measured, and the slots and solar days that follow from that."""
 
 import datetime as dt
+import math
 from dataclasses import dataclass
 from typing import Literal, TypeVar, get_args
 
@@ -64,6 +65,12 @@ class Station:
     def solar_offset_ms(self) -> int:
         """Mean solar time minus UTC."""
         return round(self.longitude / 360 * DAY_MS)
+
+    def offset_m(self, latitude: float, longitude: float) -> tuple[float, float]:
+        """How far east and north a nearby place is."""
+        east_deg = (longitude - self.longitude + 180) % 360 - 180
+        east_m = east_deg * METRES_PER_DEGREE * math.cos(math.radians(self.latitude))
+        return east_m, (latitude - self.latitude) * METRES_PER_DEGREE
 
     def day_at(self, time_ms: int) -> int:
         """The solar day that is running at an instant, in days since 1970."""

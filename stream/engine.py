@@ -3,21 +3,28 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..data.fleet import Fleet
 from ..data.readings import Outcome, Readings, groups, screen
-from ..data.records import AlertChange, CalibrationRecord, Day, Events, is_provisional
+from ..data.records import Alert, AlertChange, CalibrationRecord, Day, Events, content_id, is_provisional
+from ..data.settings import Site
 from ..models._arrays import NEVER, Bools, Codes, Floats, Ints, Records
 from ..models.classes import score_ramps
 from ..models.faults import Switch
 from ..models.quality import without_sentinels
 from ..models.sun import Sun, SunTables
-from .alerts import alert_change, ramp_alert_id
+from .ahead.part import Part
+from .ahead.plants import Plants
+from .alerts import episode_change, ramp_alert
 from .bank import Bank
 from .episodes import EpisodeTracker
 from .health import Health
+
+if TYPE_CHECKING:
+    from .ahead.forecaster import Forecaster
 
 # Small enough for the columns that pass between the trackers to stay in the processor's cache.
 _CHUNK = 8192
@@ -77,6 +84,10 @@ class Engine:
         self.episodes = EpisodeTracker([site.alerts for site in fleet.sites])
         self.health = Health(fleet)
         self.calibrations: dict[str, CalibrationRecord] = {}
+        with_plants = [site for site in fleet.sites if "plant_ramp" in site.alert_kinds]
+        self.plants = Plants(fleet, with_plants) if with_plants else None
+        self.forecaster = _forecaster(fleet)
+        self.parts: list[Part] = [part for part in (self.plants, self.forecaster) if part]
 
         self._sun = SunTables([site.station for site in fleet.sites])
         self._bank_of = np.empty(len(fleet.sensor_ids), np.int64)
@@ -85,7 +96,13 @@ class Engine:
             self._bank_of[bank.sensors], self._row_of[bank.sensors] = number, np.arange(len(bank.sensors))
 
     def process(self, readings: Readings, now_ms: int | None = None, arrived_ms: Ints | None = None) -> Processed:
-        """Take readings whose `sensor` column holds the fleet's numbers, in W/m².
+        """`detect` and `look_ahead` in one."""
+        processed = self.detect(readings, now_ms, arrived_ms)
+        processed.output.extend(self.look_ahead(now_ms))
+        return processed
+
+    def detect(self, readings: Readings, now_ms: int | None = None, arrived_ms: Ints | None = None) -> Processed:
+        """Take readings whose `sensor` column holds the fleet's numbers, in W/m². Call `look_ahead` next.
 
         Args:
             now_ms: The wall clock. Without it no stamp is in the future and no alert is news.
@@ -111,6 +128,10 @@ class Engine:
         result.output.alerts += self.health.update(switches, now_ms) + self.health.retell(self.newest_ms, now_ms)
         return result
 
+    def look_ahead(self, now_ms: int | None) -> Output:
+        """Run the forecasts that `detect` has left, so that its own output need not wait for them."""
+        return Output(alerts=self.forecaster.run(now_ms) if self.forecaster else [])
+
     def advance(self, now_ms: int, idle: Bools | None = None) -> Output:
         """Let time pass for sensors that have stopped reporting (by default, all): publish what is over.
 
@@ -124,6 +145,7 @@ class Engine:
             output.days += bank.as_days(bank.days.flush(idle[bank.sensors], now_ms))
         idle_sites = np.logical_and.reduceat(idle, self.fleet.first_sensor)
         output.alerts = self._as_alert_changes(self.episodes.flush(idle_sites, now_ms), now_ms)
+        output.alerts += [change for part in self.parts for change in part.flush(idle_sites, now_ms)]
         return output
 
     def notice_silence(self, now_ms: int, idle: Bools, unheard: Bools) -> Output:
@@ -149,6 +171,8 @@ class Engine:
         if (site := self.fleet.site_index.get(record.site)) is not None:
             self.calibrations[record.site] = record
             self.bank_at(site)[0].calibrate(site, record)
+            if self.forecaster:
+                self.forecaster.calibrate(record.site, record)
 
     def bank_at(self, site: int) -> tuple[Bank, slice]:
         """The bank that holds a site's sensors, and their rows in it."""
@@ -159,7 +183,8 @@ class Engine:
     def open_alert_ids(self) -> set[str]:
         opened = self.episodes.open_since()
         faults = {episode.id for episode in self.health.episodes.values() if episode.standing}
-        return faults | {ramp_alert_id(self.fleet.sites[site].id, opened_ms) for site, opened_ms in opened.items()}
+        ramps = {content_id(self.fleet.sites[site].id, "ramp", opened_ms) for site, opened_ms in opened.items()}
+        return faults.union(ramps, *(part.open_alert_ids() for part in self.parts))
 
     def _by_bank(self, sensor: Ints) -> list[tuple[Bank, Ints | slice]]:
         if len(self.banks) == 1:
@@ -185,21 +210,42 @@ class Engine:
         changes = self.episodes.update(site, sensor, time_ms, np.array(bank.windows_s), delta, scores)
         output.alerts += self._as_alert_changes(changes, now_ms)
         output.events += bank.as_events(bank.events.update(row, sun.slot, ghi, delta, scores))
-        output.days += bank.as_days(bank.days.update(row, ghi, sun, bank.wavelets.update(row, ghi, sun)))
+        periodogram = bank.wavelets.update(row, ghi, sun)
+        output.days += bank.as_days(bank.days.update(row, ghi, sun, periodogram))
         bank.gauges.update(row, time_ms, ghi, sun, delta, scores)
+        if self.plants:
+            output.alerts += self.plants.take(sensor, sun.slot, ghi, now_ms)
+        if self.forecaster:
+            self.forecaster.note(sensor, ghi, sun, bank.step_s, periodogram)
         return outcome
 
     def _as_alert_changes(self, changes: Records, now_ms: int | None) -> list[AlertChange]:
-        sites = (self.fleet.sites[number] for number in changes["site"].tolist())
-        return [
-            alert_change(change, self.fleet, is_provisional(self.calibrations.get(site.id), site.windows_s), now_ms)
-            for change, site in zip(changes.tolist(), sites, strict=True)
-        ]
+        def describe(site: Site, alert: Alert, level: int) -> Alert:
+            return ramp_alert(site, alert, level, is_provisional(self.calibrations.get(site.id), site.windows_s))
+
+        return [episode_change(change, self.fleet, "ramp", describe, now_ms) for change in changes.tolist()]
+
+
+def _forecaster(fleet: Fleet) -> "Forecaster | None":
+    if not (sites := [site for site in fleet.sites if site.forecast.probability or site.forecast.motion]):
+        return None
+    from .ahead.forecaster import Forecaster  # Only then is river loaded.
+
+    return Forecaster(fleet, sites)
 
 
 def compile_loops(fleet: Fleet) -> None:
     """Load or compile the inner loops now, on a throwaway engine, so that the first reading does not wait."""
-    engine, zero = Engine(Fleet(fleet.sites[:1])), np.zeros(1, np.int64)
-    engine.process(Readings(fleet.sensor_ids, zero, zero, np.zeros(1)))
+    unlike = {
+        (site.plant and site.plant.live, site.forecast.probability or site.forecast.motion): site
+        for site in fleet.sites
+    }
+    engine = Engine(Fleet(list(unlike.values())))
+    first = engine.fleet.first_sensor
+    engine.process(Readings(engine.fleet.sensor_ids, first, 0 * first, np.zeros(len(first))))
     engine.advance(0)
     engine.notice_silence(0, *np.ones((2, len(engine.fleet.sensor_ids)), bool))
+    if any(site.forecast.motion for site in fleet.sites):
+        from ..models.motion import cloud_motion
+
+        cloud_motion(np.random.default_rng(0).random((3, 64)), np.eye(3, 2), 1)

@@ -3,9 +3,11 @@
 1. The engine takes an input.
 2. The input's journal entry and its output are committed in one transaction.
 3. Only then does the sender get an answer, and listeners hear of the output.
-4. From time to time a snapshot is written, readings are copied to history, and the journal is trimmed.
+4. The forecasts run, and their warnings are committed.
+5. From time to time a snapshot is written, readings are copied to history, and the journal is trimmed.
 
-Recovery restores the last snapshot and replays the journal. The replay's output is dropped: step 2 stored it.
+Recovery restores the last snapshot and replays the journal. The replay's output is dropped, because step 2 stored it,
+but for warnings: a crash can come before step 4.
 """
 
 import logging
@@ -46,19 +48,29 @@ class Monitor:
         self._revision = 0
         self._entries: list[Entry] = []
         self._output = Output()
+        self._detected_ms: int | None = None
         self._recover()
 
     def ingest(self, readings: Readings, now_ms: int) -> Processed:
         """Take readings as their sensors send them. Returns once they are on disk."""
         self.refresh()
         with self.lock:
-            processed = self.engine.process(self.engine.fleet.in_watts(readings), now_ms)
+            processed = self.engine.detect(self.engine.fleet.in_watts(readings), now_ms)
+        self._detected_ms = now_ms
         kept = processed.to_journal
         if kept.any() or processed.output:
             day = np.where(processed.to_store, processed.day, NOT_FOR_HISTORY)
             self._stage(self._codec.readings(processed.readings[kept], day[kept], now_ms), processed.output)
         self._commit()
         return processed
+
+    def look_ahead(self) -> None:
+        """Step 4. If it is not called, it comes before whatever is next."""
+        if self._detected_ms is not None:
+            with self.lock:
+                self._output.extend(self.engine.look_ahead(self._detected_ms))
+            self._detected_ms = None
+        self._commit()
 
     def advance(self, tick: Tick) -> None:
         self.refresh()
@@ -70,6 +82,7 @@ class Monitor:
 
     def refresh(self) -> None:
         """Take up calibrations that have come into force, and finish a commit that failed."""
+        self.look_ahead()
         try:
             records, self._revision = self._store.calibrations.changes(self._revision)
         except sqlite3.Error as error:
@@ -84,12 +97,12 @@ class Monitor:
 
     def snapshot(self) -> tuple[Snapshot, int]:
         """The engine's state, and the last journal entry that it covers."""
-        self._commit()
+        self.look_ahead()
         with self.lock:
             return take_snapshot(self.engine), self._store.journal.last_seq()
 
     def checkpoint(self, snapshot: Snapshot, seq: int) -> None:
-        """Step 4, for any thread."""
+        """Step 5, for any thread."""
         needless_through = self._store.snapshots.save(snapshot, seq)
         self._store.journal.archive()
         self._store.journal.trim(needless_through)
@@ -101,7 +114,8 @@ class Monitor:
 
     def _replay(self, waiting: list[tuple[Readings, int]]) -> None:
         arrived_ms = np.repeat(np.array([ms for _, ms in waiting], np.int64), [len(part) for part, _ in waiting])
-        self.engine.process(Readings.join([part for part, _ in waiting]), None, arrived_ms)
+        self.engine.detect(Readings.join([part for part, _ in waiting]), None, arrived_ms)
+        save_output(self._store, self.engine.look_ahead(None))
 
     def _stage(self, entry: Entry, output: Output) -> None:
         self._entries.append(entry)
@@ -111,7 +125,7 @@ class Monitor:
         """On failure what is staged stays so, and the engine takes no more readings until it is stored."""
         output = self._output
         try:
-            if self._entries:
+            if self._entries or output:
                 with self._store.database.transaction():
                     self._store.journal.append(self._entries)
                     save_output(self._store, output)
@@ -156,5 +170,5 @@ class Monitor:
             bank.gauges.ramps[:] = 0  # Prometheus has counted the replayed ones before.
         save_output(self._store, Output(alerts=self.engine.health.restate()))
         followed = self.engine.open_alert_ids()
-        resolve_orphans(self._store, lambda alert: alert.id not in followed)
+        resolve_orphans(self._store, self.engine.fleet, lambda alert: alert.id not in followed)
         self.refresh()

@@ -150,6 +150,8 @@ class Pipeline:
         ends = np.cumsum([len(readings) for readings, _ in jobs])
         for (own, future), end in zip(jobs, ends, strict=True):
             future.set_result((processed.outcome[end - len(own) : end], processed.limit[end - len(own) : end]))
+        with suppress(UnavailableError):
+            self.monitor.look_ahead()
 
     def _tick(self) -> None:
         now_s = time.monotonic()

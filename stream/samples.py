@@ -40,7 +40,7 @@ def tally_samples(tally: Tally, sites: Iterable[int], scoring: bool = True) -> I
                 name = "rejected_readings_total" if outcome.rejected else "readings_total"
                 yield name, (site, outcome.label), counts[outcome]
         if scoring:
-            for kind in get_args(AlertKind):
+            for kind in tally.fleet.sites[number].alert_kinds:
                 yield "alerts_opened_total", (site, kind), tally.alerts[site, kind]
             for name in ("high", "severe"):
                 yield "ramp_events_total", (site, name), tally.events[site, name]
@@ -64,6 +64,7 @@ def store_samples(store: Store, fleet: Fleet) -> Iterator[Sample]:
     results, calibrations = store.results, store.calibrations
     alerts = Counter((alert.site, alert.kind, alert.severity) for alert in results.open_alerts())
     runs, pinned, muted = calibrations.runs(), calibrations.pinned(), store.mutes.active(clock.now_ms())
+    drifts = store.drifts.all()
     for site, settings in zip(fleet.site_index, fleet.sites, strict=True):
         yield "site_info", (site, settings.name or site, str(settings.simulated).lower()), 1
         yield "site_muted", (site,), site in muted
@@ -71,6 +72,8 @@ def store_samples(store: Store, fleet: Fleet) -> Iterator[Sample]:
             # Ten more series for each site would mostly be zeros.
             if labels[1] == "ramp" or alerts[labels]:
                 yield "alerts_open", labels, alerts[labels]
+        if settings.drift.sensors:
+            yield "drifting_sensors", (site,), len(drifts[site].drift.drifting) if site in drifts else 0
         run = runs.get(site)
         yield "calibration_pinned", (site,), site in pinned
         yield "calibration_failed", (site,), run is not None and run.status in ("kept", "failed")
@@ -106,5 +109,35 @@ def _site_samples(view: SiteView, reporting: Bools, per_sensor: bool) -> Iterato
             yield "class_boundary_z", (*labels, name), boundary
     for persistence_s, power in zip(view.persistence_s, mean_of_rows(view.wavelet_power[reporting]), strict=True):
         yield "wavelet_power", (site, window_key(persistence_s)), power
+    yield from _outlook_samples(view, reporting, per_sensor)
     for row in np.flatnonzero(reporting) if per_sensor else ():
         yield f"sensor_ghi_{WATTS}", (site, view.site.sensor_ids[row]), view.newest["ghi"][row]
+
+
+def _outlook_samples(view: SiteView, reporting: Bools, per_sensor: bool) -> Iterator[Sample]:
+    site, outlook = (view.site.id,), view.outlook
+    if score := outlook.forecast:
+        yield "forecast_skill", site, _or_nan(score.skill)
+        yield "forecast_trusted", site, score.trusted
+        yield "forecasts_scored_total", site, score.scored
+    if not reporting.any():
+        return
+    newest = {view.site.sensor_ids[row]: each for row, each in enumerate(view.forecasts) if each and reporting[row]}
+    chances = {name: each.probability for name, each in newest.items() if each.probability is not None}
+    arrivals_s = (each.arrival.time.timestamp() for each in newest.values() if each.arrival)
+    yield "ramp_probability", site, max(chances.values(), default=np.nan)
+    yield "ramp_arrival_timestamp_seconds", site, min(arrivals_s, default=np.nan)
+    for name, chance in chances.items() if per_sensor else ():
+        yield "sensor_ramp_probability", (*site, name), chance
+    if motion := outlook.cloud_motion:
+        yield "cloud_speed_meters_per_second", site, motion.speed
+        yield "cloud_from_degrees", site, motion.from_deg
+        yield "cloud_motion_quality", site, motion.quality
+    if plant := outlook.plant:
+        yield "plant_power_watts", site, _or_nan(plant.power_w)
+        yield "plant_ramp_ratio", site, _or_nan(plant.percent_min) / 100
+        yield "plant_ramp_limit_ratio", site, plant.limit_percent_min / 100
+
+
+def _or_nan(value: float | None) -> float:
+    return np.nan if value is None else value

@@ -2,12 +2,14 @@
 
 import datetime as dt
 from collections.abc import Callable
+from typing import get_args
 
 import msgspec
 
 from ..data import clock
-from ..data.records import Alert, AlertChange
-from ..data.settings import AlertSettings
+from ..data.fleet import Fleet
+from ..data.records import Alert, AlertChange, What
+from ..data.settings import AlertSettings, DriftKind
 from ..data.store import Store
 from ..models.station import to_datetime
 from .engine import Output
@@ -34,15 +36,38 @@ def _is_retold(store: Store, change: AlertChange) -> bool:
 
 
 def _ended(alert: Alert) -> Alert:
-    if alert.kind == "ramp":
-        end = (alert.last or alert.start) + dt.timedelta(seconds=AlertSettings().quiet)
+    if alert.last:
+        end = alert.last + dt.timedelta(seconds=AlertSettings().quiet)
     else:
         end = max(to_datetime(clock.now_ms()), alert.start)
     faults = tuple(msgspec.structs.replace(fault, end=fault.end or end) for fault in alert.faults)
     return msgspec.structs.replace(alert, end=end, faults=faults, revision=alert.revision + bool(faults))
 
 
-def resolve_orphans(store: Store, is_orphan: Callable[[Alert], bool]) -> None:
-    """End open alerts that no engine follows any more, as when their site has been removed."""
+def resolve_orphans(store: Store, fleet: Fleet, engine_dropped: Callable[[Alert], bool] = lambda alert: False) -> None:
+    """End open alerts that nothing follows any more, as when their site has been removed."""
+
+    def is_orphan(alert: Alert) -> bool:
+        if (
+            alert.site not in fleet.site_index
+            or alert.kind not in fleet.sites[fleet.site_index[alert.site]].alert_kinds
+        ):
+            return True
+        return alert.kind not in get_args(DriftKind) and engine_dropped(alert)
+
     ended = map(_ended, filter(is_orphan, store.results.open_alerts()))
     save_output(store, Output(alerts=[AlertChange("resolved", alert, notify=False) for alert in ended]))
+
+
+def tell_of_drift(store: Store) -> Output:
+    """Publish the alerts that the nightly job has left. It knows no receivers, and may have run from cron."""
+    if not store.drifts.untold():
+        return Output()
+    with store.database.transaction():
+        changes = []
+        for alert in (alert for record in store.drifts.untold().values() for alert in record.alerts.values()):
+            is_new = store.results.alert(alert.id) is None
+            what: What = "opened" if is_new else "resolved" if alert.end else "updated"
+            changes.append(AlertChange(what, alert, notify=True))
+        store.drifts.mark_told()
+        return Output(alerts=save_output(store, Output(alerts=changes)))

@@ -9,6 +9,7 @@ from ..data.records import CalibrationRecord
 from ..data.store.snapshots import Snapshot
 from ..models._arrays import Ints
 from ..models.station import Station
+from .ahead.part import Part
 from .bank import Bank
 from .engine import Engine
 from .health import FaultEpisode
@@ -30,6 +31,7 @@ class _Layout(msgspec.Struct):
     banks: list[_SavedBank]
     calibrations: list[CalibrationRecord]
     faults: list[FaultEpisode]
+    parts: dict[str, list[str]]
 
 
 def take_snapshot(engine: Engine) -> Snapshot:
@@ -39,10 +41,13 @@ def take_snapshot(engine: Engine) -> Snapshot:
         [_SavedBank(bank.windows_s, bank.sensors.tolist()) for bank in engine.banks],
         list(engine.calibrations.values()),
         list(engine.health.episodes.values()),
+        {part.kind: list(part.fleet.site_index) for part in engine.parts},
     )
     arrays = {"episodes": engine.episodes.state}
     for number, bank in enumerate(engine.banks):
         arrays |= {f"{name}_{number}": state for name, state in bank.state.items()}
+    for part in engine.parts:
+        arrays |= {f"{part.kind}_{name}": state for name, state in (part.sensor_state() | part.site_state()).items()}
     # Copying as bytes is several times faster than field by field.
     copies = {name: state.view(np.uint8).copy().view(state.dtype) for name, state in arrays.items()}
     return Snapshot(msgspec.json.encode(layout), copies)
@@ -69,6 +74,8 @@ def restore(engine: Engine, snapshot: Snapshot) -> None:
             engine.episodes.state[fleet.site_index[site.id]] = snapshot.arrays["episodes"][row]
     sensors = engine.episodes.state["episodes"]["sensor"]
     sensors[...] = np.array([*by_name, -1])[sensors]
+    for part in engine.parts:
+        _restore_part(part, layout, snapshot)
     newest_ms = {site: engine.newest_ms(number) for site, number in fleet.site_index.items()}
     engine.health.restore(layout.faults, {fleet.sensor_ids[n] for n in unchanged if n >= 0}, newest_ms)
 
@@ -78,3 +85,21 @@ def _restore_bank(bank: Bank, saved: _SavedBank, sensors: Ints, snapshot: Snapsh
     for name, state in bank.state.items():
         if len(rows) and (saved.windows_s == bank.windows_s or name not in bank.window_state):
             state[rows] = snapshot.arrays[f"{name}_{number}"][saved_rows]
+
+
+def _restore_part(part: Part, layout: _Layout, snapshot: Snapshot) -> None:
+    fleet, by_id = part.fleet, {site.id: site for site in layout.sites}
+    # The part's number for each saved site and sensor, or -1.
+    sites, sensors = [], []
+    for saved in (by_id[site] for site in layout.parts.get(part.kind, ())):
+        number = fleet.site_index.get(saved.id, -1)
+        sites.append(number if number >= 0 and fleet.sites[number].station == saved.station else -1)
+        same = set(fleet.sites[number].sensor_ids) if sites[-1] >= 0 else set()
+        sensors += [fleet.sensor_index[name] if name in same else -1 for name in saved.sensors]
+    site_state = part.site_state()
+    for rows, arrays in ((np.array(sites), site_state), (np.array(sensors), part.sensor_state())):
+        for name, state in arrays.items() if len(rows) else ():
+            state[rows[rows >= 0]] = snapshot.arrays[f"{part.kind}_{name}"][rows >= 0]
+    worst = site_state["episodes"]["episodes"]["sensor"]
+    worst[...] = np.array([*sensors, -1])[worst if sensors else -1]
+    part.restored()

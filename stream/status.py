@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec import Struct, field
 
+from ..data.outlook import Drift, Outlook, SensorForecast
 from ..data.records import CalibrationRecord, classes_for, finite, is_provisional, window_key
 from ..data.settings import Site
+from ..data.store import Store
 from ..data.store.calibrations import Run
 from ..models._arrays import NEVER, Floats, Ints, Records
 from ..models.classes import CLASS_NAMES, RampClass
@@ -33,11 +35,15 @@ class SiteView:
     ramps: Ints
     wavelet_power: Floats
     calibration: CalibrationRecord | None
+    outlook: Outlook
+    forecasts: list[SensorForecast | None]
 
     @classmethod
     def of(cls, engine: Engine, number: int) -> "SiteView":
         bank, rows = engine.bank_at(number)
         site = engine.fleet.sites[number]
+        ahead, plants = engine.forecaster, engine.plants
+        forecasts = (ahead.forecasting(site.id), ahead.motion(site.id)) if ahead else (None, None)
         slot: Ints = bank.sequencer.newest_slot[rows]
         return cls(
             site=site,
@@ -47,6 +53,8 @@ class SiteView:
             ramps=bank.gauges.ramps[rows].copy(),
             wavelet_power=bank.wavelets.recent(rows, slot),
             calibration=engine.calibrations.get(site.id),
+            outlook=Outlook(*forecasts, plants.output(site.id) if plants else None),
+            forecasts=ahead.newest(site.id) if ahead else [],
         )
 
     @property
@@ -81,6 +89,7 @@ class SensorStatus(Struct):
     clear_sky: float | None = None
     ramps: dict[str, LatestRamp] = field(default_factory=dict)
     wavelet: list[RecentWavelet] = field(default_factory=list)
+    forecast: SensorForecast | None = None
 
 
 class SiteStatus(Struct):
@@ -101,6 +110,8 @@ class SiteStatus(Struct):
     calibration: CalibrationRecord | None
     pinned: bool
     nightly: Run | None
+    outlook: Outlook
+    drift: Drift | None
     sensors: list[SensorStatus]
 
 
@@ -109,14 +120,16 @@ class Live:
     """The calibration that scores a site, and its sensors' newest figures."""
 
     calibration: CalibrationRecord | None
+    outlook: Outlook
     sensors: list[SensorStatus]
 
     @classmethod
     def of(cls, view: SiteView) -> "Live":
-        return cls(view.calibration, [_sensor_status(view, row) for row in range(len(view.site.sensors))])
+        return cls(view.calibration, view.outlook, [_sensor_status(view, row) for row in range(len(view.site.sensors))])
 
 
-def site_status(site: Site, live: Live, pinned: bool = False, nightly: Run | None = None) -> SiteStatus:
+def site_status(site: Site, live: Live, store: Store) -> SiteStatus:
+    drift = store.drifts.of(site.id) if site.drift.classes or site.drift.sensors else None
     thresholds = {window_key(w): classes_for(live.calibration, w).thresholds.round(6).tolist() for w in site.windows_s}
     return SiteStatus(
         id=site.id,
@@ -132,8 +145,10 @@ def site_status(site: Site, live: Live, pinned: bool = False, nightly: Run | Non
         provisional=is_provisional(live.calibration, site.windows_s),
         thresholds={key: {"up": up, "down": down} for key, (up, down) in thresholds.items()},
         calibration=live.calibration,
-        pinned=pinned,
-        nightly=nightly,
+        pinned=store.calibrations.is_pinned(site.id),
+        nightly=store.calibrations.runs(site.id).get(site.id),
+        outlook=live.outlook,
+        drift=drift.drift if drift else None,
         sensors=live.sensors,
     )
 
@@ -157,4 +172,5 @@ def _sensor_status(view: SiteView, row: int) -> SensorStatus:
             if shown and level >= 0
         },
         wavelet=[RecentWavelet(persistence_s, cf_p) for persistence_s, cf_p in wavelet if not np.isnan(cf_p)],
+        forecast=view.forecasts[row] if view.forecasts else None,
     )

@@ -15,6 +15,10 @@ ADVICE = {
     "clock_skew": "Set the logger's clock, and check its time zone.",
     "wrong_unit": "Set the sensor's unit or scale in the configuration.",
     "misaligned": "Check the logger's time zone, and the sign of the site's longitude.",
+    "ramp_warning": "A ramp is likely: curtail, or ready the battery.",
+    "plant_ramp": "Check the plant's meter and its ramp controller.",
+    "class_drift": "Check that the sensors are as they were; if a calibration is pinned, unpin it.",
+    "sensor_drift": "Clean and level the sensor, and look for new shade.",
 }
 
 

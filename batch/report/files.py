@@ -13,7 +13,7 @@ import numpy as np
 
 from ...data.errors import UserError
 from ...data.store.files import durable_file
-from ...models._arrays import Floats, Ints
+from ...models._arrays import Floats, Ints, Records
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
@@ -43,12 +43,26 @@ def write_series(path: Path, time_ms: Ints, titles: Sequence[str], columns: Floa
     import pyarrow as pa
     import pyarrow.csv
 
-    stamps = np.datetime_as_string(time_ms.astype("datetime64[ms]"), "ms" if (time_ms % 1000).any() else "s", "UTC")
-    table = pa.table([stamps, *columns.astype(float).round(5).T], names=list(map(str, range(len(titles) + 1))))
+    table = pa.table(
+        [_stamps(time_ms), *columns.astype(float).round(5).T], names=list(map(str, range(len(titles) + 1)))
+    )
     with _writing(path) as file:
         csv.writer(head := io.StringIO(), lineterminator="\n").writerow(map(csv_cell, ["time", *titles]))
         file.write(head.getvalue().encode())
         pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False, quoting_style="none"))
+
+
+def write_forecasts(path: Path, time_ms: Ints, names: Sequence[str], sensor: Ints, probability: Floats) -> None:
+    cells = np.array([csv_cell(name) for name in names], dtype=object)
+    with _writing(path) as file:
+        writer = csv.writer(text := io.TextIOWrapper(file, "utf-8", newline=""), lineterminator="\n")
+        writer.writerow(["time", "sensor", "probability"])
+        writer.writerows(zip(_stamps(time_ms), cells[sensor], (f"{p:.5f}" for p in probability.tolist()), strict=True))
+        text.detach()
+
+
+def _stamps(time_ms: Ints) -> Records:
+    return np.datetime_as_string(time_ms.astype("datetime64[ms]"), "ms" if (time_ms % 1000).any() else "s", "UTC")
 
 
 def as_csv(rows: Sequence[Mapping[str, Any]]) -> str:

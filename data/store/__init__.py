@@ -10,6 +10,7 @@ from filelock import FileLock
 from ..errors import StoreError
 from .calibrations import Calibrations
 from .database import Database
+from .drift import Drifts
 from .history import History
 from .journal import Journal
 from .mutes import Mutes
@@ -37,6 +38,7 @@ class Store:
         self.mutes = Mutes(self.database)
         self.outbox = Outbox(self.database, self.results, self.mutes)
         self.calibrations = Calibrations(self.database)
+        self.drifts = Drifts(self.database)
         self.profiles = Profiles(self.database)
         self.snapshots = Snapshots(folder / "snapshots")
 

@@ -74,11 +74,14 @@ class Calibrations:
     def pinned(self) -> dict[str, int]:
         return dict(self._database.query("SELECT site, version FROM in_force WHERE pinned"))
 
+    def is_pinned(self, site: str) -> bool:
+        return bool(self._database.query("SELECT 1 FROM in_force WHERE site = ? AND pinned", [site]))
+
     def promote(self, site: str, unpin: bool = False) -> None:
         """Put the newest calibration in force, a fitted one before any provisional, unless one is pinned."""
         with self._database.transaction():
             newest = self._first("site = ? ORDER BY provisional, as_of DESC, version DESC", [site])
-            if newest is not None and (unpin or site not in self.pinned()):
+            if newest is not None and (unpin or not self.is_pinned(site)):
                 self._enforce(site, newest.version, pinned=False)
 
     def pin(self, site: str, version: int) -> None:
@@ -99,7 +102,8 @@ class Calibrations:
             )
 
     def runs(self, only_site: str | None = None) -> dict[str, Run]:
-        rows = self._database.query("SELECT * FROM nightly_runs WHERE site = coalesce(?, site)", [only_site])
+        only = [] if only_site is None else [only_site]
+        rows = self._database.query("SELECT * FROM nightly_runs" + " WHERE site = ?" * len(only), only)
         return {
             site: Run(to_datetime(ran), succeeded and to_datetime(succeeded), status, message)
             for site, ran, succeeded, status, message in rows

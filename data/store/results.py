@@ -84,7 +84,7 @@ class Results:
         """Save the alert if it supersedes what is stored, and say so. It stays acknowledged unless it is worse."""
         if (stored := self.alert(alert.id)) is not None:
             worse = (stored.severity, alert.severity) == ("warning", "critical") and alert.end is None
-            returns = alert.kind != "ramp" and stored.end is not None and alert.end is None
+            returns = bool(alert.faults) and stored.end is not None and alert.end is None
             alert = msgspec.structs.replace(alert, acknowledged=None if worse or returns else stored.acknowledged)
             if not alert.supersedes(stored):
                 return False
@@ -104,7 +104,7 @@ class Results:
             return self.alert(alert_id)
 
     def health_alerts(self, site: str) -> list[Alert]:
-        return self.alerts.page.all({"site = ?": site, "kind != 'ramp'": True})
+        return self.alerts.page.all({"site = ?": site, "faults != '[]'": True})
 
     def save_live_days(self, days: Sequence[Day]) -> None:
         """Save days, except over fuller ones: the nightly job sees late and imported readings too."""
@@ -128,6 +128,14 @@ class Results:
         sql = "SELECT min(date), max(date) FROM days WHERE site = ? AND date <= ?"
         first, last = self._database.query(sql, [site, str(through)])[0]
         return (dt.date.fromisoformat(first), dt.date.fromisoformat(last)) if first else None
+
+    def daily_kt(self, site: str, first: dt.date, last: dt.date) -> list[tuple[str, str, float]]:
+        """Date, sensor and Kt of the days that are nearly whole and have no fault."""
+        return self._database.query(
+            "SELECT date, sensor, kt FROM days "
+            "WHERE site = ? AND date BETWEEN ? AND ? AND fault IS NULL AND coverage >= 0.95 AND kt > 0",
+            [site, str(first), str(last)],
+        )
 
     def latest_sky(self, site: str) -> list[tuple[SkyClass, float | None, float | None, float | None]]:
         """Sky class, Kt, DCI and nDARR of each sensor, on the last date that the site has."""

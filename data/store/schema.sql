@@ -41,6 +41,8 @@ CREATE TABLE alerts (
     delta REAL,
     z REAL,
     last INTEGER,
+    probability REAL,
+    percent_min REAL,
     provisional INTEGER NOT NULL,
     faults TEXT NOT NULL, -- JSON
     revision INTEGER NOT NULL,
@@ -110,6 +112,9 @@ CREATE TABLE nightly_runs (
     status TEXT NOT NULL,
     message TEXT NOT NULL
 );
+
+-- The service turns a row's alerts into notifications, and then marks it as told.
+CREATE TABLE drift (site TEXT PRIMARY KEY, body TEXT NOT NULL, told INTEGER NOT NULL) WITHOUT ROWID;
 
 -- A cache of what fits need from history. The last four columns are null for a day with no complete sensor.
 CREATE TABLE profiles (

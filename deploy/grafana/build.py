@@ -36,6 +36,7 @@ def fleet():
         "GHI": (f"max by (site) ({GHI})", watts),
         "Clear sky": (f"max by (site) ({CLEAR_SKY})", watts),
         "Largest ramp, last 2 min": (f"max by (site) ({PEAK})", watts),
+        "Chance of a ramp": ("max by (site) (rampwatch_ramp_probability)", {"unit": "percentunit", "decimals": 0}),
         "Events, last hour": ("sum by (site) (increase(rampwatch_ramp_events_total[1h]))", {"decimals": 0}),
         "Newest reading": (
             "1000 * max by (site) (rampwatch_last_reading_timestamp_seconds)",
@@ -117,6 +118,41 @@ def site():
             query("60 * " + rate("ramps_total", "class", f'{window}, class!="low"'), "{{class}}"),
             bars=True,
             styles=[style(name, color) for name, color in CLASS_COLORS.items()],
+        ),
+        graph(
+            "Chance of a ramp, and its skill",
+            "The highest among the sensors, for the next minute. Warnings need a skill of 0.05. Empty while it is off.",
+            query(f"max(rampwatch_ramp_probability{{{here}}})", "chance"),
+            query(f"max(rampwatch_forecast_skill{{{here}}})", "skill"),
+            unit="percentunit",
+            minimum=None,
+            styles=[style("chance", "orange"), style("skill", "gray", dashed=True)],
+        ),
+        graph(
+            "Plant ramp a minute, estimated",
+            "As a share of the rating, against the grid's limit. Empty without a plant.",
+            query(f"abs(max(rampwatch_plant_ramp_ratio{{{here}}}))", "ramp"),
+            query(f"max(rampwatch_plant_ramp_limit_ratio{{{here}}})", "limit"),
+            unit="percentunit",
+            styles=[style("ramp", "blue"), style("limit", "red", dashed=True)],
+        ),
+        stat("Plant power", "Estimated.", f"max(rampwatch_plant_power_watts{{{here}}})", unit="watt", width=6),
+        stat(
+            "Cloud speed",
+            "Empty under a uniform sky.",
+            f"max(rampwatch_cloud_speed_meters_per_second{{{here}}})",
+            unit="velocityms",
+            width=6,
+        ),
+        stat(
+            "Clouds come from", "East of north.", f"max(rampwatch_cloud_from_degrees{{{here}}})", unit="degree", width=6
+        ),
+        stat(
+            "Drifting sensors",
+            "Against their neighbours.",
+            f"max(rampwatch_drifting_sensors{{{here}}})",
+            width=6,
+            bad_from=1,
         ),
         graph(
             "Wavelet energy by persistence",

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...data import clock
 from ...data.errors import UserError
+from ...data.outlook import Outlook
 from ...data.readings import Readings
 from ...data.records import Day, Event, Events
 from ...data.settings import Site
@@ -30,7 +31,7 @@ from ..tally import Tally
 from .cluster import Cluster, Topic
 from .link import Message, Outgoing, Place, Reader, Writer
 from .watch import Sighting, Watch
-from .wire import Accepted, AlertMessage
+from .wire import Accepted, AlertMessage, Status
 
 _TOPICS: tuple[Topic, ...] = ("alerts", "events", "days", "accepted", "status")
 _POLL_S = 0.2
@@ -55,6 +56,7 @@ class Recorder:
         self._reader, self._writer = Reader(cluster), Writer(cluster)
         self._positions = {place: store.database.mark(self._mark(place)) for place in recorded_places(cluster)}
         self._sensors: dict[str, SensorStatus] = {}
+        self._outlooks: dict[str, Outlook] = {}
         self.newest_ms = np.full(len(tally.fleet.sensor_ids), NEVER)
         self.newest_ghi = np.full(len(tally.fleet.sensor_ids), np.nan)
         self._revision = 0
@@ -70,7 +72,7 @@ class Recorder:
     def __enter__(self) -> Self:
         fleet = self._tally.fleet
         self._store.journal.codec(fleet)  # Gives every sensor its key in one go.
-        resolve_orphans(self._store, lambda alert: alert.site not in fleet.site_index)
+        resolve_orphans(self._store, fleet)
         self._thread.start()
         return self
 
@@ -87,7 +89,7 @@ class Recorder:
             self._sensors.get(s.id) or SensorStatus(s.id, s.latitude, s.longitude, site.scales[s.id])
             for s in site.sensors
         ]
-        return Live(self._store.calibrations.in_force(site.id), sensors)
+        return Live(self._store.calibrations.in_force(site.id), self._outlooks.get(site.id, Outlook()), sensors)
 
     def samples(self) -> Iterator[Sample]:
         ends = self._watch.sighting.ends if self._watch.sighting else {}
@@ -165,7 +167,9 @@ class Recorder:
         elif topic == "days":
             output.days.append(msgspec.json.decode(value, type=Day))
         else:
-            self._sensors |= {sensor.id: sensor for sensor in msgspec.json.decode(value, type=list[SensorStatus])}
+            status = msgspec.json.decode(value, type=Status)
+            self._sensors |= {sensor.id: sensor for sensor in status.sensors}
+            self._outlooks[status.site] = status.outlook
 
     def _note_newest(self, readings: Readings) -> None:
         sensor = np.array([self._tally.fleet.sensor_index.get(name, -1) for name in readings.names])[readings.sensor]

@@ -1,7 +1,7 @@
 """What a worker does with the partitions that it owns. This is the one place that decides the order.
 
 1. On taking a partition over, restore its snapshot and replay the log from the snapshot's offset.
-2. Score messages strictly by offset, and wait until the brokers have all of the output.
+2. Score messages strictly by offset, then forecast, and each time wait until the brokers have all of the output.
 3. Only then may a snapshot cover those messages.
 4. A silence is the one result that no replay brings back, so it goes into a snapshot before it is sent.
 
@@ -190,10 +190,13 @@ class Scorer:
                 return
             self._held[partition] = held
 
-        # From here until the send returns, shards are ahead of the brokers, so no snapshot may be taken.
+        # From here until the second send returns, shards are ahead of the brokers, so no snapshot may be taken.
         holding = list(self._held.values())
         for held in holding:
             outgoing += await self._score(held, inbox[held.shard.partition], sighting)
+        await self._send(outgoing)
+        outgoing = [message for held in holding for message in held.shard.look_ahead(clock.now_ms())]
+        outgoing += [message for held in holding for message in self._pass_time(held)]
         if now_s - self._reported_s >= _STATUS_EVERY_S:
             self._reported_s = now_s
             outgoing += [m for held in holding for m in held.shard.statuses(_STATUS_SENSORS // len(holding) + 1)]
@@ -251,14 +254,18 @@ class Scorer:
             if shard.position >= awaited.ends[place]:
                 held.caught_up, held.awaited = awaited, None
                 if awaited.monotonic_s - awaited.recovered_s >= _QUIET_AFTER_OUTAGE_S:
-                    outgoing += shard.advance(awaited.time_ms, awaited.monotonic_s)
                     held.timed = awaited
         return outgoing
+
+    @staticmethod
+    def _pass_time(held: _Held) -> list[Outgoing]:
+        return held.shard.advance(held.timed.time_ms, held.timed.monotonic_s) if held.timed else []
 
     async def _read_directly(self, shard: Shard, end: int, batches: int | None = None) -> None:
         log_entries = itertools.islice(self._reader.read(shard.place, shard.position, end), batches)
         while self._owned is not None and (batch := await asyncio.to_thread(next, log_entries, None)):
             await self._send(shard.take(*batch, clock.now_ms(), time.monotonic()))
+            await self._send(shard.look_ahead(clock.now_ms()))
 
     async def _read_calibrations(self) -> None:
         def read() -> None:

@@ -17,7 +17,7 @@ from ..status import Live, SiteView
 from ..tally import Tally
 from .cluster import MAX_MESSAGE_BYTES, Cluster
 from .link import Message, Outgoing, Place
-from .wire import accepted_messages, output_messages, reading_messages, reject_message
+from .wire import Status, accepted_messages, output_messages, reading_messages, reject_message
 
 
 class Shard:
@@ -47,7 +47,7 @@ class Shard:
         self._unreported: dict[int, None] = {}
 
     def take(self, messages: Sequence[Message], position: int, now_ms: int, now_s: float) -> list[Outgoing]:
-        """Score every message from `self.position` up to `position`."""
+        """Score every message from `self.position` up to `position`. Call `look_ahead` next."""
         logged_ms = np.array([message.timestamp_ms for message in messages], np.int64)
         sent_ms = np.where(logged_ms > 0, np.minimum(logged_ms, now_ms), now_ms)
         bodies = [message.value or b"" for message in messages]
@@ -59,7 +59,7 @@ class Shard:
         fleet, ours = self.engine.fleet, readings[own]
         with self.lock:
             local = Readings(fleet.sensor_ids, self._own_number[ours.sensor], ours.time_ms, ours.ghi)
-            processed = self.engine.process(fleet.in_watts(local), now_ms, arrived_ms)
+            processed = self.engine.detect(fleet.in_watts(local), now_ms, arrived_ms)
         kept = processed.readings[processed.to_store]
         self.position, self.changed = position, True
         self.logged_ms = int(logged_ms.max(initial=self.logged_ms))
@@ -77,6 +77,10 @@ class Shard:
             *reading_messages(self._cluster, self._fleet, readings[~own]),
             *self._rejects(messages, sizes, origin, outcome, limit),
         ]
+
+    def look_ahead(self, now_ms: int) -> list[Outgoing]:
+        with self.lock:
+            return list(self._publish(self.engine.look_ahead(now_ms)))
 
     def advance(self, now_ms: int, now_s: float) -> list[Outgoing]:
         """Let time pass up to a moment whose messages have all been taken."""
@@ -113,7 +117,7 @@ class Shard:
             sensors -= len(figures)
             # A sensor's figures take well under 4 kB.
             for start in range(0, len(figures), at_once := MAX_MESSAGE_BYTES // 4000):
-                value = msgspec.json.encode(figures[start : start + at_once])
+                value = msgspec.json.encode(Status(view.site.id, view.outlook, figures[start : start + at_once]))
                 yield Outgoing("status", self._outlet, view.site.id.encode(), value)
 
     def _publish(self, output: Output) -> Iterator[Outgoing]:

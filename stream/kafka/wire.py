@@ -9,10 +9,12 @@ import numpy as np
 from ...data.errors import check_format
 from ...data.fleet import Fleet
 from ...data.messages import Receipt, Rejection, encode_readings
+from ...data.outlook import Outlook
 from ...data.readings import Readings, groups
 from ...data.records import Alert, AlertChange, What, content_id
 from ...models._arrays import Ints
 from ..engine import Output
+from ..status import SensorStatus
 from .cluster import MAX_MESSAGE_BYTES, Cluster
 from .link import Message, Outgoing
 
@@ -47,6 +49,14 @@ class RejectMessage(msgspec.Struct):
     reasons: dict[str, int]
     errors: list[Rejection]
     message: str
+
+
+class Status(msgspec.Struct):
+    """A site's newest figures, for some or all of its sensors."""
+
+    site: str
+    outlook: Outlook
+    sensors: list[SensorStatus]
 
 
 class Accepted(msgspec.Struct):

@@ -22,7 +22,13 @@ from .posting import Poster
 
 # As in Prometheus: an alert lapses after four missed sendings, so none fires for ever if we die.
 _LAPSES_AFTER_RESENDS = 4
-_NAMES = {"ramp": "SolarRamp", "test": "RampwatchTest"}
+_NAMES = {
+    "ramp": "SolarRamp",
+    "ramp_warning": "SolarRampWarning",
+    "plant_ramp": "PlantRamp",
+    "class_drift": "ClassDrift",
+    "test": "RampwatchTest",
+}
 
 
 @dataclass
@@ -90,7 +96,7 @@ class AlertmanagerCourier(Courier):
         name = _NAMES.get(alert.kind, "SensorFault")
         labels = {"alertname": name, "site": alert.site, "kind": alert.kind, "severity": severity, "id": alert.id}
         facts = msgspec.to_builtins(alert) | {"summary": alert.message, "advice": ADVICE.get(alert.kind)}
-        keys = "summary", "advice", "sensor", "delta", "window_s", "z", "peak"
+        keys = "summary", "advice", "sensor", "delta", "window_s", "z", "peak", "probability", "percent_min"
         return {
             "labels": labels | ({"simulated": "true"} if alert.site in self._simulated else {}),
             "annotations": {key: str(facts[key]) for key in keys if facts[key] is not None},

@@ -14,6 +14,7 @@ from ...data.records import Alert, finite
 from ...data.settings import Site
 from ...data.store import Store
 from ...models._arrays import NEVER
+from ...models.motion import MIN_SENSORS
 from ...models.station import date_to_day, day_to_date
 from ..backend import Backend
 from ..status import site_status
@@ -67,7 +68,7 @@ def page_routes(backend: Backend, store: Store, overview: Overview, troubles: Ca
         settings, summary, live = fleet.sites[number], overview.sites()[site], backend.live(number)
         station, now_ms = settings.station, reply["now"]
         sensor = sensor if sensor in settings.scales else settings.sensor_ids[0]
-        window = window if window in settings.windows_s else _default_window(settings)
+        window = window if window in settings.windows_s else settings.main_window_s
         time_ms, ghi = (column[fleet.sensors_at(number)] for column in backend.newest())
         newest_ms = int(time_ms.max())
         end_ms = newest_ms if newest_ms != NEVER else _last_stored_ms(store, settings, now_ms)
@@ -88,7 +89,6 @@ def page_routes(backend: Backend, store: Store, overview: Overview, troubles: Ca
         # A chart that cannot have changed is not made again. A late reading shows within ten seconds.
         own_ms = min(int(time_ms[settings.sensor_ids.index(sensor)]), span[1])
         version = f"{sensor} {window} {span} {own_ms} {calibration and calibration.version} {now_ms // 10_000}"
-        run = store.calibrations.runs(site).get(site)
         following = date is None and at is None and since is None
         where = {"site = ?": site} | ({} if following else _during(day_span(settings, day)))
         alerts = store.results.alerts.page(where, _RECENT_ALERTS, descending=True).items
@@ -97,13 +97,14 @@ def page_routes(backend: Backend, store: Store, overview: Overview, troubles: Ca
             reply
             | {
                 "summary": summary,
-                "site": site_status(settings, live, site in store.calibrations.pinned(), run),
+                "site": site_status(settings, live, store),
                 "newest": [
                     [None if ms == NEVER else ms, finite(g)]
                     for ms, g in zip(time_ms.tolist(), ghi.tolist(), strict=True)
                 ],
                 "stale_after": int(overview.stale_after_ms[number]),
                 "alerts": sorted({alert.id: alert for alert in alerts}.values(), key=_open_first),
+                "follows_clouds": settings.forecast.motion and sum(map(bool, settings.positions_m)) >= MIN_SENSORS,
                 "advice": ADVICE,
                 "sensor": sensor,
                 "window": window,
@@ -124,10 +125,6 @@ def _open_first(alert: Alert) -> tuple[Any, ...]:
 
 def _during(span: tuple[int, int]) -> dict[str, Any]:
     return {'"end" >= ?': span[0], "start <= ?": span[1]}
-
-
-def _default_window(site: Site) -> float:
-    return min(site.windows_s, key=lambda window_s: abs(window_s - 10))
 
 
 def _last_stored_ms(store: Store, site: Site, now_ms: int) -> int:

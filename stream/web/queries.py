@@ -100,10 +100,8 @@ def query_routes(backend: Backend, store: Store) -> APIRouter:
         wanted, after = site_of(asked), asked.position(tuple[str])
         ids = sorted((site for site in fleet.site_index if wanted in (None, site)), reverse=asked.descending)
         ids = [site for site in ids if after is None or (site < after[0] if asked.descending else site > after[0])]
-        runs, pinned, items = store.calibrations.runs(), store.calibrations.pinned(), []
-        for site in ids[: asked.limit]:
-            number = fleet.site_index[site]
-            items.append(site_status(fleet.sites[number], backend.live(number), site in pinned, runs.get(site)))
+        numbers = (fleet.site_index[site] for site in ids[: asked.limit])
+        items = [site_status(fleet.sites[number], backend.live(number), store) for number in numbers]
         return listing(items, [items[-1].id] if len(ids) > asked.limit else None)
 
     @router.get("/v1/calibrations")

@@ -18,12 +18,17 @@ export const KINDS = {
   clock_skew: "Clock skew",
   wrong_unit: "Wrong unit",
   misaligned: "Out of line with the sun",
+  ramp_warning: "Ramps likely",
+  plant_ramp: "Plant ramps",
+  class_drift: "Shifted classes",
+  sensor_drift: "Drifting sensor",
 };
 export const RAMP_SIGNS = { moderate: "●", high: "▲", severe: "◆" };
 
 export const sign = (text) => h("span.sign", { "aria-hidden": "true" }, text);
 export const badge = (state, word = STATES[state][1]) => h(`span.badge.${state}`, {}, sign(STATES[state][0]), word);
 export const whole = (value) => (value == null ? "–" : (Math.round(value) + 0).toLocaleString("en"));
+export const percent = (share) => `${Math.min(Math.round(share * 100), 99)}%`;
 export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 export const seconds = (s) => (s >= 120 && s % 60 === 0 ? `${s / 60} min` : `${s} s`);
 

@@ -2,7 +2,8 @@
 
 import { linkTo } from "./api.js";
 import { byId, h, show } from "./dom.js";
-import { KINDS, RAMP_SIGNS, counted, seconds, sign, span, whole } from "./format.js";
+import { KINDS, RAMP_SIGNS, counted, percent, seconds, sign, span, whole } from "./format.js";
+import { currentForecast } from "./outlook.js";
 
 export function showCalibration(site) {
   const fit = site.calibration;
@@ -30,7 +31,13 @@ export function showSensors(data, where) {
   for (const alert of data.alerts) {
     for (const fault of alert.faults) if (!fault.end) faults.set(fault.sensor, KINDS[alert.kind]);
   }
-  const tile = ({ id }, n) => {
+  for (const id of data.site.drift?.drifting ?? []) {
+    const change = data.site.drift.sensor_change[id];
+    if (!faults.has(id)) faults.set(id, `Reads ${percent(Math.abs(change))} ${change < 0 ? "low" : "high"}`);
+  }
+  const tile = (sensor, n) => {
+    const { id } = sensor;
+    const chance = currentForecast(sensor, data)?.probability;
     const [time, ghi] = data.newest[n];
     const old = time == null || data.now - time > data.stale_after;
     const problem = faults.get(id) ?? (old && (time == null ? "No reading" : `${span(data.now - time)} old`));
@@ -40,6 +47,7 @@ export function showSensors(data, where) {
       h("bdi", {}, id),
       h("b", {}, old ? "–" : whole(ghi)),
       problem && h("small", {}, faults.has(id) && sign("⚠"), problem),
+      !old && chance != null && h("small.chance", {}, `${percent(chance)} ramp chance`),
     );
   };
   show(byId("sensors"), h("h2", {}, "Sensors ", h("small", {}, "now, W/m²")), h("div.tiles", {}, data.site.sensors.map(tile)));

@@ -6,6 +6,7 @@ import * as calendar from "./calendar.js";
 import * as charts from "./charts.js";
 import { byId, h, show } from "./dom.js";
 import { Clock, badge, counted, seconds, span, whole } from "./format.js";
+import { showOutlook } from "./outlook.js";
 import { showCalibration, showSensors } from "./panels.js";
 
 const SPANS = [["Today", null], ["1 h", 3600], ["15 min", 900]];
@@ -50,6 +51,7 @@ export function render(data, where) {
   showHeading(data);
   showControls(data, where, frozen);
   showAlerts(data, clock, chosen(), frozen);
+  showOutlook(data);
   showCalibration(site);
   showSensors(data, where);
   calendar.showCalendar(data, chosen());

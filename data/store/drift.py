@@ -1,0 +1,33 @@
+"""Each site's latest findings on drift."""
+
+import msgspec
+
+from ..outlook import DriftRecord
+from .database import Database
+
+
+class Drifts:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def save(self, site: str, record: DriftRecord) -> None:
+        with self._database.transaction() as connection:
+            body = msgspec.json.encode(record).decode()
+            connection.execute("INSERT OR REPLACE INTO drift VALUES (?, ?, 0)", [site, body])
+
+    def of(self, site: str) -> DriftRecord | None:
+        return self._where("site = ?", site).get(site)
+
+    def all(self) -> dict[str, DriftRecord]:
+        return self._where("true")
+
+    def untold(self) -> dict[str, DriftRecord]:
+        return self._where("NOT told")
+
+    def mark_told(self) -> None:
+        with self._database.transaction() as connection:
+            connection.execute("UPDATE drift SET told = 1 WHERE NOT told")
+
+    def _where(self, condition: str, *values: str) -> dict[str, DriftRecord]:
+        rows = self._database.query(f"SELECT site, body FROM drift WHERE {condition}", values)
+        return {site: msgspec.json.decode(body, type=DriftRecord) for site, body in rows}

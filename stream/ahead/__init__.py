@@ -1,0 +1,1 @@
+"""Looking ahead: ramp probabilities, cloud motion and plant ramps."""
