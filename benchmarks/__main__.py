@@ -1,13 +1,14 @@
 import argparse
 import sys
 
-from . import analysis, calibration, clustering, engine, health, kafka, page, planning
+from . import analysis, calibration, clustering, engine, forecasts, health, kafka, page, planning
 
 BENCHMARKS = {
     "engine": engine.main,
     "clustering": clustering.main,
     "calibration": calibration.main,
     "health": health.main,
+    "forecasts": forecasts.main,
     "kafka": kafka.main,
     "page": page.main,
     "analysis": analysis.main,

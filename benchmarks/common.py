@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 
 from rampwatch.batch.simulated import SimulatedSite
 from rampwatch.data.readings import Readings
@@ -12,6 +13,7 @@ from tests import measured
 from tests.making import config_of
 
 SITES, SENSORS_EACH = 1000, 10
+_SPOTS = np.linspace(-400, 400, 17)
 # A child's peak memory starts at its parent's size, so the parent must be small.
 _LAUNCHER = """
 import resource, subprocess, sys, time
@@ -43,10 +45,17 @@ def variable_day():
         frame = measured.OAHU.frame().loc["2010-03-24 12:00Z":].interpolate()
         return frame.index.as_unit("ms").asi8, frame.to_numpy()
     print("Input: simulated clouds, because ../shared/data is absent")
-    spots = np.linspace(-400, 400, 17)
-    site = SimulatedSite(measured.OAHU.station, [str(n) for n in range(17)], spots, spots[::-1])
+    site = SimulatedSite(measured.OAHU.station, [str(n) for n in range(17)], _SPOTS, np.roll(_SPOTS, 6))
     readings = site.day(14692, CloudField(coverage=0.2, intensity=0.4, pixel_m=8))
     return readings.time_ms[::17], readings.ghi.reshape(-1, 17)
+
+
+def oahu_places():
+    """Metres east and north of the sensors of `variable_day`."""
+    if not measured.OAHU.path.exists():
+        return list(zip(_SPOTS, np.roll(_SPOTS, 6), strict=True))
+    places = pd.read_csv(measured.FOLDER / "oahu_1s_positions.csv", index_col=0).loc[measured.OAHU.frame().columns]
+    return [measured.OAHU.station.offset_m(*place) for place in places.to_numpy()]
 
 
 class FleetLoad:

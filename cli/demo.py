@@ -75,19 +75,19 @@ def _feed(service: Service, client: Client, sky: DemoSky, duration_s: float | No
         replay(client.send, readings, speed=0)
         next_s += len(seconds)
         while not outputs.empty():
-            _print_output(outputs.get())
+            _print_output(outputs.get(), start_s)
 
 
-def _print_output(output: Output) -> None:
+def _print_output(output: Output, since_s: int) -> None:
     lines = [
         f"{event.peak:%H:%M:%S}  event  {event.ramp_class:<8}  {event.sensor} "
         f"{describe_ramp(event.delta, event.window_s)} (z {event.z:.1f})"
         for event in output.events
     ]
     for change in output.alerts:
-        if change.notify and change.what != "updated":
-            alert = change.alert
-            time = alert.end or alert.peak or alert.start
+        alert = change.alert
+        time = alert.end or alert.peak or alert.start
+        if change.notify and change.what != "updated" and time.timestamp() >= since_s:
             lines.append(f"{time:%H:%M:%S}  ALERT  {alert.severity:<8}  {change.what}: {alert.message}")
     for day in output.days:
         lines.append(f"{day.date}  {day.sensor}: {day.sky_class}")

@@ -24,10 +24,10 @@ def _change_point(values: Floats, least_spread: float) -> int | None:
     day_to_day = float(np.sqrt(np.square(np.diff(values)).mean() / 2))
     spread = max(float(values[:REFERENCE_DAYS].std()), day_to_day, least_spread)
     detector = PageHinkley(min_instances=REFERENCE_DAYS, delta=_SLACK, threshold=_LIMIT, alpha=1)
-    for day, value in enumerate((values / spread).tolist(), 1):
+    for value in (values / spread).tolist():
         detector.update(value)
         if detector.drift_detected:
-            return int(np.abs(np.cumsum(values[:day] - values[:day].mean())).argmax()) + 1
+            return int(np.abs(np.cumsum(values - values.mean())).argmax()) + 1
     return None
 
 

@@ -13,12 +13,12 @@ from scipy import fft
 from ._arrays import Floats, Ints, compiled
 
 MIN_SENSORS = 3
-#: Below this there is no answer. Chance matches reached 0.18 in simulations.
+#: Below this there is no answer. Wrong answers on simulated fields stayed under it.
 MIN_QUALITY = 0.25
 _SPEEDS_M_S = np.geomspace(1.5, 45, 137)
 _FROM_DEG = np.arange(0.0, 360, 2)
 # Ramps over a few seconds hold the clouds' edges and little of a sensor's noise.
-_RAMP_S = 4.0
+_RAMP_S = 8.0
 # A sky is uniform if the clear-sky index of such ramps has a lower standard deviation.
 _UNIFORM = 0.004
 # Sensors in a row cannot tell a slanting wind from a faster one. This is the least breadth for their length.
@@ -66,11 +66,11 @@ def cloud_motion(clear_sky_index: Floats, position_m: Floats, step_s: float) -> 
 def _best(correlation: Floats, apart_m: Floats, step_s: float) -> Motion | None:
     sums, weights = _beams(correlation, apart_m, np.radians(_FROM_DEG), _SPEEDS_M_S * step_s, _BREADTHS_M)
     # The least-squares fit of each candidate's pattern of correlations, whatever its height.
-    fit = sums / np.sqrt(weights[..., None] + _SPARE_PAIRS)
+    fit = sums / np.sqrt(weights + _SPARE_PAIRS)
     direction, breadth, speed = np.unravel_index(fit.argmax(), fit.shape)
     # What dims all sensors at once fits the opposite wind as well, and so has no quality.
     against = sums[(direction + len(_FROM_DEG) // 2) % len(_FROM_DEG), breadth, speed]
-    quality = (sums[direction, breadth, speed] - max(against, 0)) / (weights[direction, breadth] + _SPARE_PAIRS)
+    quality = (sums[direction, breadth, speed] - max(against, 0)) / (weights[direction, breadth, speed] + _SPARE_PAIRS)
     if quality < MIN_QUALITY or speed in (0, len(_SPEEDS_M_S) - 1):
         return None
     # The very best direction clings to the line of some pair, so those that fit nearly as well get a say.
@@ -82,9 +82,9 @@ def _best(correlation: Floats, apart_m: Floats, step_s: float) -> Motion | None:
 
 
 def _correlations(series: Floats, first: Ints, second: Ints) -> Floats:
-    """A row a pair, at lags of up to a quarter of the series either way."""
+    """A row a pair, at lags of up to a third of the series either way."""
     length = series.shape[1]
-    reach, size = length // 4, fft.next_fast_len(length + length // 4, real=True)
+    reach, size = length // 3, fft.next_fast_len(length + length // 3, real=True)
     series = series - series.mean(axis=1, keepdims=True)
     spectra = fft.rfft((series / (np.linalg.norm(series, axis=1, keepdims=True) + 1e-12)).astype(np.float32), size)
     circular = fft.irfft(spectra[first].conj() * spectra[second], size)
@@ -95,9 +95,9 @@ def _correlations(series: Floats, first: Ints, second: Ints) -> Floats:
 def _beams(
     correlation: Floats, apart_m: Floats, from_rad: Floats, metres_a_step: Floats, breadths_m: Floats
 ) -> tuple[Floats, Floats]:
-    """By direction, breadth and speed the weighted sum of correlations; and the sum of squared weights."""
+    """By direction, breadth and speed the weighted sum of correlations, and the squared weights of lags in reach."""
     sums = np.zeros((len(from_rad), len(breadths_m), len(metres_a_step)))
-    weights, at = np.zeros((len(from_rad), len(breadths_m))), np.empty(len(metres_a_step))
+    weights, at = np.zeros_like(sums), np.empty(len(metres_a_step))
     reach, slowness = correlation.shape[1] // 2, 1 / metres_a_step
     for direction in range(len(from_rad)):
         east, north = -math.sin(from_rad[direction]), -math.cos(from_rad[direction])
@@ -116,7 +116,7 @@ def _beams(
             for breadth in range(len(breadths_m)):
                 weight = math.exp(-across / breadths_m[breadth])
                 if weight > 0.05:
-                    weights[direction, breadth] += weight**2
                     for speed in range(len(at)):
                         sums[direction, breadth, speed] += weight * at[speed]
+                        weights[direction, breadth, speed] += weight**2 * (at[speed] != 0)
     return sums, weights

@@ -11,7 +11,7 @@ from rampwatch.batch.simulated import SimulatedSite
 from rampwatch.data.config import parse_config
 from rampwatch.data.readings import Readings
 from rampwatch.models import CloudField, Station
-from rampwatch.models.station import date_to_day
+from rampwatch.models.station import METRES_PER_DEGREE, date_to_day
 
 from .measured import site_toml
 
@@ -28,6 +28,17 @@ def config_of(*tables, folder=Path()):
 
 def equator_toml(sensors=("a", "b"), station=EQUATOR, site="plant", extra=""):
     return site_toml(site, station, sensors, extra)
+
+
+def network_toml(places_m, station=EQUATOR, site="plant", extra=""):
+    """Sensors by id, at metres east and north of the station."""
+    east_per_degree = METRES_PER_DEGREE * np.cos(np.radians(station.latitude))
+    sensors = ", ".join(
+        f'{{ id = "{name}", latitude = {station.latitude + north / METRES_PER_DEGREE}, '
+        f"longitude = {station.longitude + east / east_per_degree} }}"
+        for name, (east, north) in places_m.items()
+    )
+    return site_toml(site, station, [], extra).replace("sensors = []", f"sensors = [{sensors}]")
 
 
 def readings_of(frame, names=None):

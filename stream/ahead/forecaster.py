@@ -29,7 +29,7 @@ _LEAST_CLEAR_SKY = 200.0
 _PERSISTENCES = np.array([0.4, 3.2, 12.8])
 _STEPS_AT_ONCE = 4096
 
-_MADE = np.dtype([("signs", "f4", SIGNS), ("probability", "f8"), ("base_rate", "f8"), ("warned", "i8")])
+_MADE = np.dtype([("signs", "f4", SIGNS), ("probability", "f8"), ("warned", "i8")])
 _LATEST = np.dtype([("tick", "i8"), ("probability", "f8"), ("ramp", "i8"), ("source", "i8"), ("delta", "f8")])
 _MOTION = np.dtype([("tick", "i8"), ("speed", "f8"), ("from_deg", "f8"), ("quality", "f8")])
 #: A `precursors.STEP` with its forecast's probability, and whether that called for a warning.
@@ -177,12 +177,12 @@ class Forecaster(Part):
                 signs = steps["signs"][i]
                 probability[i] = chance = learner.predict(signs.tolist()) if settings.probability else math.nan
                 warned[i] = warns = chance >= settings.warn_at and settings.warn and learner.trusted
-                self._made[row, pending] = signs, chance, learner.base_rate, warns
+                self._made[row, pending] = signs, chance, warns
             elif what == OUTCOME:
-                signs, chance, base_rate, warned[i] = self._made[row, pending].item()
+                signs, chance, warned[i] = self._made[row, pending].item()
                 probability[i] = chance
                 if settings.probability and not math.isnan(chance):
-                    learner.learn(signs.tolist(), chance, base_rate, ramp != NEVER)
+                    learner.learn(signs.tolist(), chance, ramp != NEVER)
         if self.on_steps:
             self.on_steps(steps, probability, warned)
 

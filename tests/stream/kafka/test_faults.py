@@ -16,13 +16,14 @@ from tests.running import Services, eventually, rampwatch, write_config
 from .fleet import Fleet, metric, sharing
 
 NO_NIGHTLY = "[calibration]\nnightly = false"
+AHEAD = 'forecast = { probability = true }\nplant = { rating = "5MW" }'
 RESULTS = ("events", "alerts", "days")
 # These ids fall on four different partitions.
 SITES = ("north", "south", "hill", "mesa")
 
 
 def sites_toml(station, frame):
-    return [measured.site_toml(site, station, frame.columns[n::4]) for n, site in enumerate(SITES)]
+    return [measured.site_toml(site, station, frame.columns[n::4], AHEAD * (n < 2)) for n, site in enumerate(SITES)]
 
 
 def settled(service, days):
@@ -43,7 +44,7 @@ def case(tmp_path_factory):
         for batch in batches:
             alone.post(batch)
         eventually(lambda: settled(alone, frame.shape[1]))
-        return tables, batches, {route: alone.items(route) for route in RESULTS}, frame
+        return tables, batches, {route: alone.items(route) for route in (*RESULTS, "sites")}, frame
 
 
 class Feeder:
@@ -82,6 +83,10 @@ def assert_as_alone(fleet, service, case):
             assert service.items(route) == expected[route]
         assert {message["id"] for message in fleet.messages(route)} == {item["id"] for item in expected[route]}
     assert len(expected["events"]) > 1000
+    assert {"ramp", "ramp_warning", "plant_ramp"} <= {alert["kind"] for alert in expected["alerts"]}
+    eventually(
+        lambda: [site["outlook"] for site in service.items("sites")] == [s["outlook"] for s in expected["sites"]]
+    )
     for sensor in frame.columns[:4]:
         assert [item["ghi"] for item in service.items("readings", sensor=sensor)] == list(frame[sensor])
     assert fleet.messages("rejects") == []

@@ -5,7 +5,7 @@ import time
 
 from rampwatch.models import Station
 from tests import measured
-from tests.making import readings_of, simulated
+from tests.making import network_toml, readings_of, simulated
 from tests.measured import OAHU, site_toml
 from tests.programs import free_port
 from tests.running import write_config
@@ -23,9 +23,16 @@ class Plant:
         else:
             self.frame = simulated(OAHU.station, 2, ("DH3", "DH8"), dt.date(2010, 3, 23), coverage=0.4)
         noon = Station(0, (12 - time.time() / 3600 % 24) * 15, 1)
-        fleet = (site_toml(f"site {n}", noon, [f"s{n}"], "health.checks = []") for n in range(998))
+        fleet = (site_toml(f"site {n}", noon, [f"s{n}"], "health.checks = []") for n in range(997))
+        places = {"west": (-300, 0), "north": (0, 200), "middle": (0, 0), "east": (300, 0)}
+        on = 'forecast = { probability = true, motion = true }\nplant = { rating = "8MW" }\nhealth.stale_after = "5min"'
+        self.network = network_toml(places, noon, "network", on)
         write_config(
-            folder, OAHU.site_toml(["DH3", "DH8"]), site_toml(MARKUP, noon, [SENSOR], 'windows = ["1s"]'), *fleet
+            folder,
+            OAHU.site_toml(["DH3", "DH8"]),
+            site_toml(MARKUP, noon, [SENSOR], 'windows = ["1s"]'),
+            self.network,
+            *fleet,
         )
         self.start()
         self.service.post(readings_of(self.frame))

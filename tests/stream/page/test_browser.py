@@ -2,12 +2,17 @@
 
 import datetime as dt
 import json
+import re
 import signal
 import time
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from rampwatch.batch.simulated import SimulatedSite
+from rampwatch.models import CloudField
+from tests.making import config_of
 from tests.programs import find
 from tests.running import Services, parse_metrics
 
@@ -182,3 +187,14 @@ def test_a_dark_phone_needs_no_sideways_scrolling(visit, place):
 def test_a_wrong_mute_is_refused(plant, body, status):
     assert plant.service.http.post("/v1/mutes", content=json.dumps(body)).status_code == status
     assert plant.service.http.post("/v1/alerts/none/ack").status_code == 404
+
+
+def test_the_outlook_shows_the_chance_the_wind_and_the_plant(visit, plant):
+    page, site = visit("site=network"), SimulatedSite.of(config_of(plant.network).fleet.sites[0])
+    outlook = page.locator("#outlook")
+    expect(outlook).to_contain_text("Still learning")
+    expect(outlook).to_contain_text("no pattern to follow")
+    time_ms = (int(time.time()) + np.arange(-3500, 100)) * 1000
+    plant.service.post(site.readings(time_ms, site.transparency(CloudField(0.3, 0.8, 8, 8), len(time_ms)), 0))
+    expect(outlook).to_contain_text(re.compile(r"\d+% at \w+.*Skill .*m/s from W.*%/min.* of 8 MW"))
+    expect(page.locator("#sensors .chance")).to_have_count(4)
