@@ -12,9 +12,11 @@ from ..batch.importing import import_readings
 from ..batch.nightly import Request, run_nightly
 from ..data import clock
 from ..data.config import Config, load_config
+from ..data.records import AlertChange
 from ..stream.client import Client
 from ..stream.engine import Output
 from ..stream.replay import replay
+from ..stream.saving import tell_of_drift
 from ..stream.wording import describe_ramp
 from .demo_sky import PAST_DAYS, DemoSky
 from .listening import PortInUseError
@@ -61,13 +63,15 @@ def _feed(service: Service, client: Client, sky: DemoSky, duration_s: float | No
     light = sky.approaching_clouds()
     start_s = clock.now_ms() // 1000
     replay(client.send, sky.morning(until_ms=start_s * 1000), speed=0)
+    tell_of_drift(service.store)
+    drifting = [AlertChange("opened", alert, True) for alert in service.store.results.open_alerts() if not alert.last]
     outputs: queue.SimpleQueue[Output] = queue.SimpleQueue()
     # Printing here, not in the listener, keeps a stalled terminal from stalling the service.
     service.listeners.append(outputs.put)
     print(f"\nrampwatch is running at {service.url} with simulated sensors. Ctrl-C stops it.", flush=True)
     print("Ramp events and alerts follow as they happen; times are UTC.\n", flush=True)
 
-    service.publish_drift()
+    _print_output(Output(alerts=drifting), 0)
     next_s, end_s = start_s, start_s + (math.inf if duration_s is None else duration_s)
     while next_s <= end_s and not service.stop.wait(1 - clock.now_ms() % 1000 / 1000):
         seconds = np.arange(next_s, max(clock.now_ms() // 1000 + 1, next_s))

@@ -42,7 +42,6 @@ class Service:
     store: Store
     listeners: list[Callable[[Output], None]]
     stop: threading.Event
-    publish_drift: Callable[[], None]
 
 
 @dataclass(frozen=True)
@@ -105,7 +104,7 @@ def running_service(config: Config, token: str | None, host: str | None, port: i
             return [trouble for trouble in found if trouble]
 
         stack.enter_context(serving(create_app(mode.backend, store, tally, token, sources, troubles), listener, stop))
-        yield Service(url_of(host, listener), store, mode.listeners, stop, publish_drift)
+        yield Service(url_of(host, listener), store, mode.listeners, stop)
     mode.check()
     if feed and feed.failed:
         raise SystemExit(1)

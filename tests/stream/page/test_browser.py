@@ -122,7 +122,7 @@ def test_a_past_day_keeps_its_peaks_and_shows_the_sites_time(visit, plant):
 def test_an_operator_sees_acknowledges_and_mutes_at_a_site_named_with_markup_through_a_crash(visit, plant):
     page = visit()
     expect(page.locator("a.row")).to_have_count(50)
-    page.get_by_label("Find a site").fill("site 997")
+    page.get_by_label("Find a site").fill("site 996")
     expect(page.locator("a.row")).to_have_count(1)
     page.get_by_label("Find a site").fill("")
     plant.send(900, 260)
