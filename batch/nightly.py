@@ -15,7 +15,6 @@ from ..models.calibration import Fitter, Method
 from ..models.ibedi import EXTREME_DAYS, DegenerateFitError
 from ..models.sky import DarrRange
 from .days import last_finished_date, refresh_days, stored_ramps
-from .drift import classes_changed_on, record_drift
 
 NO_HISTORY = "no finished day is stored yet, so fixed thresholds stand"
 # A year holds every season's stillest and most variable day, and lets a freak one drop out.
@@ -84,6 +83,8 @@ def _run_site(store: Store, site: Site, now_ms: int, request: Request) -> Iterat
     method = request.method or site.calibration.method
     fitter = Fitter(site.station, site.windows_s, method, functools.partial(stored_ramps, store, site))
     nights, is_routine = (last - first).days + 1, request.first is None and request.last is None
+    if site.drift.classes or site.drift.sensors:
+        from .drift import classes_changed_on, record_drift  # Most sites need not wait for river to load.
     changed_on = classes_changed_on(store, site, summarised[1]) if site.drift.classes else None
     for offset in range(nights):
         yield _fit_night(store, site, fitter, first + dt.timedelta(offset), changed_on, now_ms), (offset + 1) / nights

@@ -1,5 +1,6 @@
 """Inputs and reporting that the benchmarks share."""
 
+import functools
 import subprocess
 import sys
 
@@ -9,6 +10,7 @@ import pandas as pd
 from rampwatch.batch.simulated import SimulatedSite
 from rampwatch.data.readings import Readings
 from rampwatch.models import CloudField
+from rampwatch.models.sun import locate_sun
 from tests import measured
 from tests.making import config_of
 
@@ -38,6 +40,7 @@ def run(command):
     return tuple(map(float, done.stdout.split()))
 
 
+@functools.cache
 def variable_day():
     """Stamps in ms and GHI by sensor for a day of broken cloud on Oahu: measured if at hand, else simulated."""
     if measured.OAHU.path.exists():
@@ -50,6 +53,21 @@ def variable_day():
     return readings.time_ms[::17], readings.ghi.reshape(-1, 17)
 
 
+def clear_sky_indices():
+    """That day's, for the hours around noon."""
+    time_ms, ghi = (each[7200:-7200] for each in variable_day())
+    return ghi / locate_sun(measured.OAHU.station, time_ms).clear_sky[:, None]
+
+
+def whole_day(station, day, shift=0):
+    """Ten sensors round the clock at 1 s, under those clouds."""
+    time_ms, index = SimulatedSite(station, [], [], []).slots_ms(day), clear_sky_indices()
+    index = index[(np.arange(len(time_ms)) + shift) % len(index), :SENSORS_EACH]
+    ghi = (index * locate_sun(station, time_ms).clear_sky[:, None]).round(1).ravel()
+    names = [f"s0-{n}" for n in range(SENSORS_EACH)]
+    return Readings(names, np.tile(np.arange(SENSORS_EACH), len(time_ms)), np.repeat(time_ms, SENSORS_EACH), ghi)
+
+
 def oahu_places():
     """Metres east and north of the sensors of `variable_day`."""
     if not measured.OAHU.path.exists():
@@ -59,14 +77,14 @@ def oahu_places():
 
 
 class FleetLoad:
-    """10,000 sensors at 1,000 sites. Each site gets another stretch of a variable day's hours around noon."""
+    """Ten sensors at each site. Each site gets another stretch of a variable day's hours around noon."""
 
-    def __init__(self):
-        names = ([f"s{site}-{n}" for n in range(SENSORS_EACH)] for site in range(SITES))
+    def __init__(self, sites=SITES):
+        names = ([f"s{site}-{n}" for n in range(SENSORS_EACH)] for site in range(sites))
         self.tables = [measured.site_toml(f"site{n}", measured.OAHU.station, own) for n, own in enumerate(names)]
-        self.config, self.sensor = config_of(*self.tables), np.arange(SITES * SENSORS_EACH)
+        self.config, self.sensor = config_of(*self.tables), np.arange(sites * SENSORS_EACH)
         self._time_ms, self._ghi = variable_day()
-        self._shift = np.random.default_rng(0).integers(-7200, 5000, SITES)[self.config.fleet.site_of]
+        self._shift = np.random.default_rng(0).integers(-7200, 5000, sites)[self.config.fleet.site_of]
 
     def second(self, number):
         row = len(self._time_ms) // 2 + number

@@ -1,9 +1,11 @@
 """Sockets, signals and the web server, for the service and the worker alike."""
 
 import errno
+import gc
 import os
 import signal
 import socket
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +18,7 @@ from ..data.errors import UserError
 from ..stream.web.guard import is_loopback
 
 _SHUTDOWN_GRACE_S = 10
+_SWITCH_S = 0.0005
 
 
 class PortInUseError(UserError):
@@ -90,6 +93,9 @@ def serving(app: FastAPI, listener: socket.socket, stop: threading.Event) -> Ite
         finally:
             stop.set()
 
+    # What exists by now stays, so the collector need not pause for it; and no thread holds up an alert for long.
+    gc.freeze()
+    sys.setswitchinterval(_SWITCH_S)
     listener.listen()
     thread = threading.Thread(target=serve, name="http")
     thread.start()

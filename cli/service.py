@@ -18,6 +18,7 @@ from ..data.logs import log_to_stderr
 from ..data.store import Store
 from ..stream.backend import Backend, UnavailableError
 from ..stream.engine import Output, compile_loops
+from ..stream.filing import Filer
 from ..stream.metrics import Source
 from ..stream.monitor import Monitor
 from ..stream.mqtt.feed import MqttFeed
@@ -78,6 +79,7 @@ def running_service(config: Config, token: str | None, host: str | None, port: i
             raise UserError(f"another service is using {config.data_dir}; stop it, or set another data_dir") from None
         listener = stack.enter_context(bound_socket(host, config.settings.server.port if port is None else port))
         stack.enter_context(stopping_on_signals(stop))
+        stack.enter_context(Filer(store.results.events))
         feed = MqttFeed(config, config.settings.mqtt, tally) if config.settings.mqtt else None
         couriers = _start_couriers(stack, store, make_couriers(config, page_url(host, listener.getsockname()[1])))
         mode = (_start_kafka if in_fleet_mode else _start_engine)(stack, config, store, tally, stop)

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import repeat
+from operator import attrgetter
 from typing import Literal
 
 import msgspec
@@ -117,6 +118,7 @@ class Decoded:
         return Rejection(int(self.index[row]), self.readings.names[self.readings.sensor[row]], reason.label, message)
 
 
+_SENSOR, _TIME, _GHI = map(attrgetter, ("sensor", "time", "ghi"))
 _BLANK = Reading(sensor="", time=0, ghi=None)
 _decode_many = msgspec.json.Decoder(list[Reading]).decode
 _decode_raw = msgspec.json.Decoder(list[msgspec.Raw]).decode
@@ -146,12 +148,12 @@ def decode_bodies(bodies: Sequence[bytes], fleet: Fleet, stamp: Stamper) -> tupl
 
 
 def _as_columns(items: list[Reading], malformed: dict[int, str], fleet: Fleet, stamper: Stamper) -> Decoded:
-    sensor = np.fromiter(map(fleet.sensor_index.get, [i.sensor for i in items], repeat(-1)), np.int64, len(items))
+    sensor = np.fromiter(map(fleet.sensor_index.get, map(_SENSOR, items), repeat(-1)), np.int64, len(items))
     # A fleet reports many readings at each stamp, so each is parsed once.
-    stamps = [item.time for item in items]
+    stamps = list(map(_TIME, items))
     parsed = {stamp: _NO_TIME if stamp is None else stamp_ms(stamp) for stamp in set(stamps)}
     time_ms = np.fromiter(map(parsed.__getitem__, stamps), np.int64, len(items))
-    ghi = np.array([item.ghi for item in items], dtype=np.float64)
+    ghi = np.fromiter(map(_GHI, items), np.float64, len(items))
     for index in np.flatnonzero(time_ms == _NO_TIME).tolist() if None in parsed else ():
         if items[index].sensor in fleet.stamped_on_arrival:
             time_ms[index] = stamper(int(sensor[index]), index)

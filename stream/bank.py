@@ -58,7 +58,7 @@ class Bank:
         #: What scores ramps: a row for each site of the fleet, of which this bank reads its own.
         self.class_table: Floats = np.tile(self._class_row(None), (len(fleet.sites), 1, 1))
         self._version = np.full((len(fleet.sites), windows), None)
-        self._provisional = np.ones((len(fleet.sites), windows), bool)
+        self.provisional = np.ones((len(fleet.sites), windows), bool)
 
         self._site = fleet.site_of[self.sensors]
         self._site_id = np.array(list(fleet.site_index), dtype=object)[self._site]
@@ -91,7 +91,7 @@ class Bank:
         self._records[site] = record
         self.class_table[site] = self._class_row(record)
         self._version[site] = [record.version if window_key(w) in record.windows else None for w in self.windows_s]
-        self._provisional[site] = [is_provisional(record, [window_s]) for window_s in self.windows_s]
+        self.provisional[site] = [is_provisional(record, [window_s]) for window_s in self.windows_s]
 
     def _class_row(self, record: CalibrationRecord | None) -> Floats:
         return class_table([classes_for(record, window_s) for window_s in self.windows_s])
@@ -115,7 +115,7 @@ class Bank:
             z=runs["z"].tolist(),
             ramp_class=_CLASSES[runs["level"]].tolist(),
             calibration=self._version[site, window].tolist(),
-            provisional=self._provisional[site, window].tolist(),
+            provisional=self.provisional[site, window].tolist(),
         )
 
     def as_days(self, ended: Sequence[tuple[int, DayIndices]]) -> list[Day]:

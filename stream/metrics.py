@@ -1,10 +1,7 @@
 """Prometheus metrics, gathered at each scrape so that ingest pays nothing for them."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
+from collections.abc import Callable, Iterable, Sequence
 
 _SITE, _WINDOW = ("site",), ("site", "window_seconds")
 WATTS = "watts_per_square_meter"
@@ -71,19 +68,31 @@ Sample = tuple[str, tuple[str, ...], float]
 Source = Callable[[], Iterable[Sample]]
 
 
-class SampleCollector(Collector):
-    def __init__(self, sources: Sequence[Source]) -> None:
-        self._sources = sources
+def exposition(sources: Sequence[Source]) -> bytes:
+    """Prometheus's text format. Its client library would take seconds over a fleet's 75,000 series."""
+    lines = {
+        name: [
+            f"# HELP rampwatch_{name} {text}\n# TYPE rampwatch_{name} "
+            f"{'counter' if name.endswith('_total') else 'gauge'}\n"
+        ]
+        for name, (_, text) in FAMILIES.items()
+    }
+    escaped = _Escaped().__getitem__
+    for source in sources:
+        for name, labels, value in source():
+            if math.isfinite(value):
+                lines[name].append(_FORMS[name] % (*map(escaped, labels), value))
+    return b"".join("".join(own).encode() for own in lines.values())
 
-    def collect(self) -> Iterator[Metric]:
-        families = {
-            name: (CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily)(
-                f"rampwatch_{name}", text, labels=labels
-            )
-            for name, (labels, text) in FAMILIES.items()
-        }
-        for source in self._sources:
-            for name, labels, value in source():
-                if math.isfinite(value):
-                    families[name].add_metric(labels, value)
-        yield from families.values()
+
+class _Escaped(dict[str, str]):
+    def __missing__(self, text: str) -> str:
+        return self.setdefault(text, text.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\""))
+
+
+def _form(name: str, labels: Sequence[str]) -> str:
+    pairs = ",".join(f'{label}="%s"' for label in labels)
+    return f"rampwatch_{name}{f'{{{pairs}}}' * bool(labels)} %.15g\n"
+
+
+_FORMS = {name: _form(name, labels) for name, (labels, _) in FAMILIES.items()}

@@ -84,6 +84,7 @@ class Monitor:
         """Take up calibrations that have come into force, and finish a commit that failed."""
         self.look_ahead()
         try:
+            self._store.results.events.keep_up()
             records, self._revision = self._store.calibrations.changes(self._revision)
         except sqlite3.Error as error:
             raise self._unavailable(error) from error

@@ -17,10 +17,10 @@ from ..data.store.journal import Tick
 from ..data.store.snapshots import Snapshot
 from ..models._arrays import NEVER, Floats, Ints
 from .backend import UnavailableError, Verdicts
+from .engine_samples import engine_samples
 from .idle import IdleWatch
 from .metrics import Sample
 from .monitor import Monitor
-from .samples import engine_samples
 from .status import Live, SiteView
 from .tally import Tally
 

@@ -18,15 +18,11 @@ from .engine import Output
 def save_output(store: Store, output: Output) -> list[AlertChange]:
     """Save it and queue its notifications, all or nothing. Returns the changes of alerts that were news."""
     with store.database.transaction():
-        store.results.save_events(output.events)
+        store.results.events.add(output.events)
         store.results.save_live_days(output.days)
-        news = []
-        for change in output.alerts:
-            if saved := store.results.save_alert(change.alert):
-                news.append(change)
-            if saved or _is_retold(store, change):
-                store.outbox.enqueue(change, clock.now_ms())
-    return news
+        saved = list(zip(output.alerts, store.results.save_alerts([c.alert for c in output.alerts]), strict=True))
+        store.outbox.enqueue([change for change, new in saved if new or _is_retold(store, change)], clock.now_ms())
+    return [change for change, new in saved if new]
 
 
 def _is_retold(store: Store, change: AlertChange) -> bool:

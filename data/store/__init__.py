@@ -11,6 +11,7 @@ from ..errors import StoreError
 from .calibrations import Calibrations
 from .database import Database
 from .drift import Drifts
+from .events import EventStore
 from .history import History
 from .journal import Journal
 from .mutes import Mutes
@@ -28,13 +29,14 @@ class Store:
         try:
             self.database = Database(folder / "rampwatch.db")
             (folder / "locks").mkdir(exist_ok=True)
+            events = EventStore(self.database, folder / "events.db", self.lock("events"))
         except OSError as error:
             raise StoreError(f"cannot use {folder} as data_dir: {error.strerror}") from None
         except sqlite3.Error as error:
             raise StoreError(f"cannot open the database in {folder}: {error}; check data_dir") from None
         self.history = History(folder / "history", folder / "locks")
         self.journal = Journal(self.database, self.history, self.lock("archive"))
-        self.results = Results(self.database)
+        self.results = Results(self.database, events)
         self.mutes = Mutes(self.database)
         self.outbox = Outbox(self.database, self.results, self.mutes)
         self.calibrations = Calibrations(self.database)
@@ -50,4 +52,5 @@ class Store:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+        self.results.events.database.close()
         self.database.close()

@@ -13,6 +13,7 @@ from .results import Results
 
 #: Whether a receiver wants to hear of an alert.
 Route = Callable[[Alert], bool]
+_LISTED = "(SELECT value FROM json_each(?))"
 
 
 @dataclass(frozen=True)
@@ -53,25 +54,34 @@ class Outbox:
             for name in routes.keys() - known:
                 self._database.set_mark(f"receiver {name}", 1)
 
-    def enqueue(self, change: AlertChange, now_ms: int) -> None:
+    def enqueue(self, changes: Sequence[AlertChange], now_ms: int) -> None:
         """Old readings start no notification, but whoever has heard of an alert hears the rest of it."""
-        alert = change.alert
+        if not changes:
+            return
         with self._database.transaction() as connection:
-            if change.notify and change.what != "resolved":
-                self._start(alert, list(self._routes), now_ms)
-            if alert.end is not None and alert.site in self._mutes.active(now_ms):
-                connection.execute("DELETE FROM outbox WHERE alert = ? AND severity IS NULL", [alert.id])
+            muted = self._mutes.active(now_ms)
+            owed = {
+                (receiver, alert)
+                for receiver, alert in self._database.query_at_once(
+                    f"SELECT receiver, alert FROM outbox WHERE alert IN {_LISTED}", 2, [_ids(changes)]
+                )
+            }
+            for change in changes:
+                alert = change.alert
+                if change.notify and change.what != "resolved":
+                    self._start(alert, [name for name in self._routes if (name, alert.id) not in owed], now_ms)
+                if alert.end is not None and alert.site in muted:
+                    connection.execute("DELETE FROM outbox WHERE alert = ? AND severity IS NULL", [alert.id])
+                    owed -= {(name, alert.id) for name in self._routes}
             connection.execute(
-                "UPDATE outbox SET changes = changes + 1, queued = coalesce(queued, ?) WHERE alert = ?",
-                [now_ms, alert.id],
+                f"UPDATE outbox SET changes = changes + 1, queued = coalesce(queued, ?) WHERE alert IN {_LISTED}",
+                [now_ms, _ids(changes)],
             )
 
     def _start(self, alert: Alert, receivers: Sequence[str], now_ms: int) -> None:
-        with self._database.transaction() as connection:
-            connection.executemany(
-                "INSERT OR IGNORE INTO outbox VALUES (?, ?, 0, ?, NULL, NULL)",
-                [(name, alert.id, now_ms) for name in receivers if self._routes[name](alert)],
-            )
+        if rows := [(name, alert.id, now_ms) for name in receivers if self._routes[name](alert)]:
+            with self._database.transaction() as connection:
+                connection.executemany("INSERT OR IGNORE INTO outbox VALUES (?, ?, 0, ?, NULL, NULL)", rows)
 
     def owed(self, receiver: str, now_ms: int, only_pending: bool = False) -> list[Owed]:
         """Oldest first."""
@@ -116,3 +126,7 @@ class Outbox:
             [receiver, now_ms],
         )[0]
         return count, oldest_ms
+
+
+def _ids(changes: Sequence[AlertChange]) -> str:
+    return msgspec.json.encode([change.alert.id for change in changes]).decode()

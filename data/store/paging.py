@@ -33,10 +33,12 @@ class Pager(Generic[Item]):
     columns: str
     order: Sequence[str]
     item: Callable[[Sequence[Any]], Item]
+    before_reading: Callable[[], None] = lambda: None
 
     def __call__(
         self, where: Conditions, limit: int, after: Position | None = None, descending: bool = False
     ) -> Page[Item]:
+        self.before_reading()
         given = {sql: value for sql, value in where.items() if value is not None}
         clauses, values = list(given), [value for sql, value in given.items() if "?" in sql]
         key, width = ", ".join(self.order), len(self.order)

@@ -1,95 +1,51 @@
-"""Events, alerts and days in the database. Saving one again replaces it."""
+"""Alerts and days in the database. Saving one again replaces it."""
 
 import datetime as dt
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Generic, TypeVar
+from collections.abc import Sequence
+from typing import get_args
 
 import msgspec
 
 from ...models.sky import DarrRange, SkyClass, sky_class
-from ...models.station import to_datetime, to_ms
-from ..records import Alert, Day, Event, Events
+from ..records import Alert, Day
 from .database import Database
-from .paging import Pager
-
-Item = TypeVar("Item", bound=msgspec.Struct)
-
-
-def _time_to_ms(time: dt.datetime) -> int:
-    return to_ms(time.timestamp())
-
-
-_JSON = (lambda value: msgspec.json.encode(value).decode(), msgspec.json.decode)
-_CODECS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
-    "start": (_time_to_ms, to_datetime),
-    "end": (_time_to_ms, to_datetime),
-    "peak": (_time_to_ms, to_datetime),
-    "last": (_time_to_ms, to_datetime),
-    "acknowledged": (_time_to_ms, to_datetime),
-    "date": (str, str),
-    "provisional": (int, bool),
-    "wavelet": _JSON,
-    "faults": _JSON,
-}
-
-
-class _Table(Generic[Item]):
-    """A table with a column for each field of a record."""
-
-    def __init__(self, database: Database, name: str, kind: type[Item], order: Sequence[str]) -> None:
-        self._database, self._name, self._kind = database, name, kind
-        self._fields = kind.__struct_encode_fields__
-        self._columns = ", ".join(f'"{field}"' for field in self._fields)
-        self._coded = [(i, *_CODECS[field]) for i, field in enumerate(self._fields) if field in _CODECS]
-        self.page = Pager(database, name, self._columns, order, self._item)
-
-    def save(self, items: Sequence[Item], replace_if: str = "true") -> None:
-        if not items:
-            return
-        rows = [list(msgspec.structs.astuple(item)) for item in items]
-        for column, encode, _ in self._coded:
-            for row in rows:
-                row[column] = None if row[column] is None else encode(row[column])
-        self.save_rows(rows, replace_if)
-
-    def save_rows(self, rows: Iterable[Sequence[Any]], replace_if: str = "true") -> None:
-        """Save values that are already in the form of the table's columns."""
-        changes = ", ".join(f'"{field}" = excluded."{field}"' for field in self._fields)
-        with self._database.transaction() as connection:
-            connection.executemany(
-                f"INSERT INTO {self._name} ({self._columns}) VALUES ({', '.join('?' * len(self._fields))}) "
-                f"ON CONFLICT DO UPDATE SET {changes} WHERE {replace_if}",
-                rows,
-            )
-
-    def _item(self, values: Sequence[Any]) -> Item:
-        row = list(values)
-        for column, _, decode in self._coded:
-            row[column] = None if row[column] is None else decode(row[column])
-        return msgspec.convert(dict(zip(self._fields, row, strict=True)), self._kind)
+from .events import EventStore
+from .table import Table
 
 
 class Results:
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, events: EventStore) -> None:
         self._database = database
-        self.events = _Table(database, "events", Event, ["start", "id"])
-        self.alerts = _Table(database, "alerts", Alert, ["start", "id"])
-        self.days = _Table(database, "days", Day, ["date", "site", "sensor"])
+        self.events = events
+        self.alerts = Table(database, "alerts", Alert, ["start", "id"])
+        self.days = Table(database, "days", Day, ["date", "site", "sensor"])
 
-    def save_events(self, events: Events) -> None:
-        """Save events, except over longer versions: a replay can bring back one that was still going on."""
-        self.events.save_rows(events.rows(), replace_if='excluded."end" >= "end"')
+    def save_alerts(self, alerts: Sequence[Alert]) -> list[bool]:
+        """Save those that supersede what is stored, and say which. One stays acknowledged unless it is worse."""
+        if not alerts:
+            return []
+        ids = msgspec.json.encode([alert.id for alert in alerts]).decode()
+        known = {alert.id: alert for alert in self.alerts.page.all({"id IN (SELECT value FROM json_each(?))": ids})}
+        changed, saved = {}, []
+        for alert in alerts:
+            if (stored := known.get(alert.id)) is not None:
+                worse = (stored.severity, alert.severity) == ("warning", "critical") and alert.end is None
+                returns = bool(alert.faults) and stored.end is not None and alert.end is None
+                alert = msgspec.structs.replace(alert, acknowledged=None if worse or returns else stored.acknowledged)
+            saved.append(stored is None or alert.supersedes(stored))
+            if saved[-1]:
+                known[alert.id] = changed[alert.id] = alert
+        self.alerts.save(list(changed.values()))
+        return saved
 
-    def save_alert(self, alert: Alert) -> bool:
-        """Save the alert if it supersedes what is stored, and say so. It stays acknowledged unless it is worse."""
-        if (stored := self.alert(alert.id)) is not None:
-            worse = (stored.severity, alert.severity) == ("warning", "critical") and alert.end is None
-            returns = bool(alert.faults) and stored.end is not None and alert.end is None
-            alert = msgspec.structs.replace(alert, acknowledged=None if worse or returns else stored.acknowledged)
-            if not alert.supersedes(stored):
-                return False
-        self.alerts.save([alert])
-        return True
+    def delete_alerts(self, site: str, ended_before_ms: int) -> None:
+        """Faults stay, because they keep days out of calibration; and so does what a receiver is still owed."""
+        with self._database.transaction() as connection:
+            connection.execute(
+                "DELETE FROM alerts WHERE site = ? AND \"end\" < ? AND faults = '[]' AND id NOT IN (SELECT alert "
+                "FROM outbox)",
+                [site, ended_before_ms],
+            )
 
     def alert(self, alert_id: str) -> Alert | None:
         return next(iter(self.alerts.page.all({"id = ?": alert_id})), None)
@@ -137,13 +93,26 @@ class Results:
             [site, str(first), str(last)],
         )
 
-    def latest_sky(self, site: str) -> list[tuple[SkyClass, float | None, float | None, float | None]]:
-        """Sky class, Kt, DCI and nDARR of each sensor, on the last date that the site has."""
-        return self._database.query(
-            "SELECT sky_class, kt, dci, ndarr FROM days "
-            "WHERE site = :site AND fault IS NULL AND date = (SELECT max(date) FROM days WHERE site = :site)",
-            {"site": site},
+    def count_open_alerts(self) -> dict[tuple[str, ...], int]:
+        """By site, kind and severity."""
+        source = 'alerts INDEXED BY open_alerts WHERE "end" IS NULL'
+        sql = f"SELECT site, kind, severity, count(*) FROM {source} GROUP BY 1, 2, 3"
+        return {tuple(labels): count for *labels, count in self._database.query_at_once(sql, 4)}
+
+    def latest_skies(self, sites: Sequence[str]) -> dict[str, tuple[dict[str, int], dict[str, float | None]]]:
+        """For each site's last date: the sensors in each sky class, and their mean Kt, DCI and nDARR."""
+        classes, indices = get_args(SkyClass), ("kt", "dci", "ndarr")
+        figures = [*(f"sum(sky_class = '{name}')" for name in classes), *(f"avg({name})" for name in indices)]
+        rows = self._database.query_at_once(
+            f"SELECT value, {', '.join(figures)} FROM json_each(?) CROSS JOIN days ON site = value AND fault IS NULL "
+            "AND date = (SELECT max(date) FROM days WHERE site = value) GROUP BY value",
+            1 + len(figures),
+            [msgspec.json.encode(sites).decode()],
         )
+        return {
+            site: (dict(zip(classes, row, strict=False)), dict(zip(indices, row[len(classes) :], strict=True)))
+            for site, *row in rows
+        }
 
 
 def _reclassed(day: Day, darr_range: DarrRange) -> Day:

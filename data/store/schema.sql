@@ -7,25 +7,8 @@ CREATE TABLE sensors (key INTEGER PRIMARY KEY, site TEXT NOT NULL, sensor TEXT N
 
 CREATE TABLE journal (seq INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT NOT NULL, body BLOB NOT NULL, arrived INTEGER);
 
-CREATE TABLE events (
-    id TEXT NOT NULL,
-    site TEXT NOT NULL,
-    sensor TEXT NOT NULL,
-    start INTEGER NOT NULL,
-    "end" INTEGER NOT NULL,
-    peak INTEGER NOT NULL,
-    window_s REAL NOT NULL,
-    direction TEXT NOT NULL,
-    delta REAL NOT NULL,
-    ghi REAL NOT NULL,
-    z REAL NOT NULL,
-    class TEXT NOT NULL,
-    calibration INTEGER,
-    provisional INTEGER NOT NULL,
-    PRIMARY KEY (start, id)
-) WITHOUT ROWID;
-CREATE INDEX events_by_site ON events (site, start, id);
-CREATE INDEX events_by_sensor ON events (sensor, start, id);
+-- Events on their way to events.db: MessagePack, a list for each of its columns.
+CREATE TABLE new_events (seq INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL);
 
 CREATE TABLE alerts (
     id TEXT PRIMARY KEY,

@@ -112,6 +112,7 @@ class Recorder:
                 continue
             try:
                 self._publish_calibrations()
+                self._store.results.events.keep_up()
                 self._record(self._reader.poll(self._positions, _POLL_S))
                 self._note_progress()
                 pause_s, self._writable = 0.0, True

@@ -25,8 +25,9 @@ from ...data.errors import UserError
 from ...data.records import CalibrationRecord
 from ..backend import UnavailableError
 from ..backoff import Backoff
+from ..engine_samples import engine_samples
 from ..metrics import Sample
-from ..samples import engine_samples, tally_samples
+from ..samples import tally_samples
 from ..state import restore, take_snapshot
 from ..tally import Tally
 from .cluster import Cluster

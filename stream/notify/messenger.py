@@ -1,6 +1,7 @@
 """Receivers that get a message for each piece of news: webhooks, Slack and e-mail."""
 
 import math
+import time
 from collections import Counter
 from collections.abc import Callable
 
@@ -11,6 +12,9 @@ from ...data.settings import Receiver
 from ...data.store.outbox import Outbox, Owed
 from .courier import Courier, DeliveryError
 from .notice import Change, Notice
+
+# Each record waits for the disk. A crash repeats the messages since the last, under the same ids.
+_RECORD_EVERY_S = 0.1
 
 
 def news_in(owed: Owed, send_resolved: bool) -> Change | None:
@@ -37,20 +41,36 @@ class Messenger(Courier):
 
     def deliver(self, outbox: Outbox) -> float:
         owed = [each for each in outbox.owed(self.name, clock.now_ms(), only_pending=True) if each.pending]
-        # A message that the receiver objects to goes to the back, where it holds up no other.
-        for each in sorted(owed, key=lambda each: self._objections[each.alert.id]):
-            if self._stop.is_set():
-                break
-            try:
-                if change := news_in(each, self._settings.send_resolved):
-                    self._send(Notice.of(change, each.alert, self._fleet, self._page_url))
-            except DeliveryError as error:
-                self._objections[each.alert.id] += error.of_message
-                raise
-            self._objections.pop(each.alert.id, None)
-            firing, resolved = ([each], []) if each.alert.end is None else ([], [each])
-            outbox.delivered(self.name, firing, resolved, clock.now_ms())
+        done: list[Owed] = []
+        record_by_s = time.monotonic() + _RECORD_EVERY_S
+        try:
+            # A message that the receiver objects to goes to the back, where it holds up no other.
+            for each in sorted(owed, key=lambda each: self._objections[each.alert.id]):
+                if self._stop.is_set():
+                    break
+                self._tell(each)
+                done.append(each)
+                if time.monotonic() >= record_by_s:
+                    self._record(outbox, done)
+                    record_by_s = time.monotonic() + _RECORD_EVERY_S
+        finally:
+            self._record(outbox, done)
         return math.inf
+
+    def _tell(self, owed: Owed) -> None:
+        try:
+            if change := news_in(owed, self._settings.send_resolved):
+                self._send(Notice.of(change, owed.alert, self._fleet, self._page_url))
+        except DeliveryError as error:
+            self._objections[owed.alert.id] += error.of_message
+            raise
+        self._objections.pop(owed.alert.id, None)
+
+    def _record(self, outbox: Outbox, done: list[Owed]) -> None:
+        if done:
+            firing, resolved = ([each for each in done if bool(each.alert.end) == ended] for ended in (False, True))
+            outbox.delivered(self.name, firing, resolved, clock.now_ms())
+            done.clear()
 
     def send_test(self, alert: Alert) -> None:
         self._send(Notice.of("test", alert, self._fleet, self._page_url))

@@ -7,13 +7,13 @@ from importlib.metadata import version
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
-from prometheus_client.exposition import choose_encoder
+from prometheus_client.exposition import generate_latest
 from starlette.exceptions import HTTPException
 
 from ...data.errors import StoreError, quoted
 from ...data.store import Store
 from ..backend import Backend
-from ..metrics import SampleCollector, Source
+from ..metrics import Source, exposition
 from ..page.files import file_routes
 from ..page.overview import Overview
 from ..page.routes import page_routes
@@ -59,7 +59,6 @@ def create_probe_app(
     disable_created_metrics()  # type: ignore[no-untyped-call]
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    registry.register(SampleCollector(sources))
     refusals = Counter("rampwatch_refused_requests", "Requests refused whole.", ["reason"], registry=registry)
     for reason in STATUS:
         refusals.labels(reason)
@@ -76,10 +75,9 @@ def create_probe_app(
         app.add_exception_handler(kind, refuse)
 
     @app.get("/metrics", response_class=Response)
-    def get_metrics(request: Request) -> Response:
+    def get_metrics() -> Response:
         """Metrics for Prometheus."""
-        encode, content_type = choose_encoder(request.headers.get("accept", ""))
-        return Response(encode(registry), media_type=content_type)
+        return Response(generate_latest(registry) + exposition(sources), media_type="text/plain; version=0.0.4")
 
     @app.get("/healthz")
     async def get_health() -> Response:

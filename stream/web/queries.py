@@ -51,8 +51,10 @@ def query_routes(backend: Backend, store: Store) -> APIRouter:
         window_s: float | None = None,
     ) -> Response:
         """Ramp events that start in the range."""
+        # Events are kept by site, so naming a sensor's one site spares a search through all.
+        sites = [] if asked.sensor is None or asked.site is not None else store.journal.sites_of(asked.sensor) or [""]
         where = {
-            "site = ?": asked.site,
+            "site = ?": sites[0] if len(sites) == 1 else asked.site,
             "sensor = ?": asked.sensor,
             "start >= ?": asked.from_ms,
             "start < ?": asked.to_ms,

@@ -1,0 +1,81 @@
+"""Ramp events. Broken cloud makes them by the thousand, too many to index while a sender waits.
+
+So they are committed as one row with their readings, and filed in a database of their own in bulk. Reading files first.
+"""
+
+import threading
+from contextlib import AbstractContextManager
+from operator import itemgetter
+from pathlib import Path
+
+import msgspec
+from filelock import FileLock
+
+from ..records import Event, Events
+from .database import Database
+from .table import Table
+
+#: Filing is worth its while from this many, and must not wait past that many.
+WORTH_FILING, _MOST_UNFILED = 30_000, 200_000
+_BYTES_AT_ONCE = 8 * 2**20
+_DELETE_MS = 3_600_000
+
+
+class EventStore:
+    def __init__(self, main: Database, path: Path, lock: FileLock) -> None:
+        self.database = Database(path, "events.sql")
+        #: Whoever holds it keeps events from moving between the two databases.
+        self.lock: AbstractContextManager[object] = lock
+        self._main, self._one_at_a_time = main, threading.Lock()
+        self._table = Table(self.database, "events", Event, ["start", "id"], before_reading=self.file)
+        self.page = self._table.page
+        self._added = self._filed = 0
+
+    @property
+    def unfiled(self) -> int:
+        """Of those that this process has added."""
+        return self._added - self._filed
+
+    def add(self, events: Events) -> None:
+        if events:
+            with self._main.transaction() as connection:
+                connection.execute("INSERT INTO new_events (body) VALUES (?)", [msgspec.msgpack.encode(events.columns)])
+            self._added += len(events)
+
+    def keep_up(self) -> None:
+        """Hold the caller back if filing has fallen behind."""
+        if self.unfiled > _MOST_UNFILED:
+            self.file()
+
+    def file(self) -> None:
+        """File all that have been added. Doing so twice, as after a crash, does no harm."""
+        added, ((last,),) = self._added, self._main.query("SELECT max(seq) FROM new_events")
+        if last is not None:
+            with self._one_at_a_time, self.lock:
+                while self._file_some(last):
+                    pass
+        self._filed = max(self._filed, added)
+
+    def delete(self, site: str, before_ms: int) -> None:
+        """An hour at a time, so that filing never waits long."""
+        sql = "SELECT min(start) FROM events WHERE site = ?"
+        while (oldest_ms := self.database.query(sql, [site])[0][0]) is not None and oldest_ms < before_ms:
+            with self.database.transaction() as connection:
+                until_ms = min(oldest_ms + _DELETE_MS, before_ms)
+                connection.execute("DELETE FROM events WHERE site = ? AND start < ?", [site, until_ms])
+
+    def _file_some(self, last: int) -> bool:
+        events, size, seq = Events(), 0, 0
+        sql = "SELECT seq, body FROM new_events WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT 64"
+        while size < _BYTES_AT_ONCE and (rows := self._main.query(sql, [seq, last])):
+            for _, body in rows:
+                events += Events(**msgspec.msgpack.decode(body))
+                size += len(body)
+            seq = rows[-1][0]
+        if seq:
+            # A replay can bring back an event that was still going on, and that must not replace the whole one.
+            # Going site by site visits each of the table's pages once.
+            self._table.save_rows(sorted(events.rows(), key=itemgetter(1)), replace_if='excluded."end" >= "end"')
+            with self._main.transaction() as connection:
+                connection.execute("DELETE FROM new_events WHERE seq <= ?", [seq])
+        return bool(seq)

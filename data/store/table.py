@@ -1,0 +1,83 @@
+"""A table of records, in which saving one again replaces it."""
+
+import datetime as dt
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Generic, TypeVar
+
+import msgspec
+
+from ...models.station import to_datetime, to_ms
+from .database import Database
+from .paging import Pager
+
+Item = TypeVar("Item", bound=msgspec.Struct)
+
+
+def _time_to_ms(time: dt.datetime) -> int:
+    return to_ms(time.timestamp())
+
+
+_ROWS_AT_ONCE = 256
+_JSON = (lambda value: msgspec.json.encode(value).decode(), msgspec.json.decode)
+_CODECS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
+    "start": (_time_to_ms, to_datetime),
+    "end": (_time_to_ms, to_datetime),
+    "peak": (_time_to_ms, to_datetime),
+    "last": (_time_to_ms, to_datetime),
+    "acknowledged": (_time_to_ms, to_datetime),
+    "date": (str, str),
+    "provisional": (int, bool),
+    "wavelet": _JSON,
+    "faults": _JSON,
+}
+
+
+class Table(Generic[Item]):
+    """A table with a column for each field of a record."""
+
+    def __init__(
+        self,
+        database: Database,
+        name: str,
+        kind: type[Item],
+        order: Sequence[str],
+        before_reading: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._database, self._name, self._kind = database, name, kind
+        self._fields = kind.__struct_encode_fields__
+        self._columns = ", ".join(f'"{field}"' for field in self._fields)
+        self._coded = [(i, *_CODECS[field]) for i, field in enumerate(self._fields) if field in _CODECS]
+        self.page = Pager(database, name, self._columns, order, self._item, before_reading)
+
+    def save(self, items: Sequence[Item], replace_if: str = "true") -> None:
+        if not items:
+            return
+        rows = [list(msgspec.structs.astuple(item)) for item in items]
+        for column, encode, _ in self._coded:
+            for row in rows:
+                row[column] = None if row[column] is None else encode(row[column])
+        self.save_rows(rows, replace_if)
+
+    def save_rows(self, rows: Iterable[Sequence[Any]], replace_if: str = "true") -> None:
+        """Save values that are already in the form of the table's columns."""
+        changes = ", ".join(f'"{field}" = excluded."{field}"' for field in self._fields)
+        one, rest = f"({', '.join('?' * len(self._fields))})", iter(rows)
+        with self._database.transaction() as connection:
+            # Each statement gives up Python's lock and must wait to get it back, so one holds many rows.
+            while chunk := list(itertools.islice(rest, _ROWS_AT_ONCE)):
+                while chunk:
+                    # Few sizes mean few statements to prepare.
+                    size = 4 ** ((len(chunk).bit_length() - 1) // 2)
+                    connection.execute(
+                        f"INSERT INTO {self._name} ({self._columns}) VALUES {', '.join([one] * size)} "
+                        f"ON CONFLICT DO UPDATE SET {changes} WHERE {replace_if}",
+                        list(itertools.chain(*chunk[:size])),
+                    )
+                    del chunk[:size]
+
+    def _item(self, values: Sequence[Any]) -> Item:
+        row = list(values)
+        for column, _, decode in self._coded:
+            row[column] = None if row[column] is None else decode(row[column])
+        return msgspec.convert(dict(zip(self._fields, row, strict=True)), self._kind)
