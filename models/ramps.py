@@ -14,8 +14,8 @@ class RampTracker:
     def __init__(self, sensors: int, window_steps: Sequence[int]) -> None:
         self._window_steps = np.array(window_steps, dtype=np.int64)
         self._slot = np.full(sensors, NEVER)
-        self._recent = np.zeros((sensors, max(window_steps) + 1))
-        self.state: State = {"ramp_slot": self._slot, "ramp_recent": self._recent}
+        self._recent = np.zeros((max(window_steps) + 1, sensors))
+        self.state: State = {"ramp_slot": self._slot, "ramp_recent": self._recent.T}
 
     def update(self, sensor: Ints, ghi: Floats, sun: Sun) -> Floats:
         """Ramps in W/m², a row a reading and a column a window; NaN where there is none.
@@ -29,13 +29,13 @@ class RampTracker:
 @compiled
 def _ramps(newest: Ints, recent: Floats, window_steps: Ints, sensor: Ints, slot: Ints, ghi: Floats) -> Floats:
     delta = np.empty((len(sensor), len(window_steps)))
-    size = recent.shape[1]
+    size = len(recent)
     for i, own in enumerate(sensor):
         head = slot[i] % size
         # Negative indices wrap, which is just what a ring needs.
         for skipped in range(1, min(slot[i] - newest[own], size)):
-            recent[own, head - skipped] = np.nan
-        recent[own, head], newest[own] = ghi[i], slot[i]
+            recent[head - skipped, own] = np.nan
+        recent[head, own], newest[own] = ghi[i], slot[i]
         for window in range(len(window_steps)):
-            delta[i, window] = ghi[i] - recent[own, head - window_steps[window]]
+            delta[i, window] = ghi[i] - recent[head - window_steps[window], own]
     return delta

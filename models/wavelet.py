@@ -97,10 +97,11 @@ class HaarTracker:
         self._weight = 1 - math.exp(-step_s / max(RECENT_S, 4 * step_s))
         self._newest = np.zeros(sensors, _NEWEST)
         self._newest["slot"] = NEVER
-        self._sums = np.zeros((sensors, 2**self.levels + 1), np.int32)
+        # Sensors report side by side, so those of one moment lie side by side in memory.
+        self._sums = np.zeros((2**self.levels + 1, sensors), np.int32)
         # For each level, a weighted sum of the periodogram and the sum of its weights.
         self._recent = np.zeros((sensors, self.levels, 2))
-        self.state: State = {"haar_newest": self._newest, "haar_sums": self._sums, "haar_recent": self._recent}
+        self.state: State = {"haar_newest": self._newest, "haar_sums": self._sums.T, "haar_recent": self._recent}
 
     def update(self, sensor: Ints, ghi: Floats, sun: Sun) -> Floats:
         """The periodogram, a row a reading and a column a level; NaN where undefined.
@@ -128,7 +129,7 @@ def _periodogram(
     day: Ints,
     clearness: Floats,
 ) -> Floats:
-    levels, size = recent.shape[1], sums.shape[1]
+    levels, size = recent.shape[1], len(sums)
     # The longest second difference then fits 32 bits while the index spans under 4; it can span 2.3.
     scale = 2.0 ** (30 - levels)
     power = np.empty((len(sensor), levels))
@@ -144,7 +145,7 @@ def _periodogram(
             head = slot[i] % size
             slope = (clearness[i] - last["clearness"]) / steps
             for back in range(steps - 1, -1, -1):
-                sums[own, head - back] = sums[own, head - back - 1] + round((clearness[i] - slope * back) * scale)
+                sums[head - back, own] = sums[head - back - 1, own] + round((clearness[i] - slope * back) * scale)
             run = last["run"] + steps
             last["slot"], last["day"], last["run"], last["clearness"] = slot[i], day[i], run, clearness[i]
 
@@ -155,7 +156,7 @@ def _periodogram(
             if run < 2 * half:
                 power[i, level] = np.nan
                 continue
-            difference = np.int32(sums[own, head] - 2 * sums[own, head - half] + sums[own, head - 2 * half])
+            difference = np.int32(sums[head, own] - 2 * sums[head - half, own] + sums[head - 2 * half, own])
             power[i, level] = squared = (difference * per_unit) ** 2
             recent[own, level, 0] += weight * (squared - recent[own, level, 0])
             recent[own, level, 1] += weight * (1.0 - recent[own, level, 1])

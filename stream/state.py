@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data.records import CalibrationRecord
 from ..data.store.snapshots import Snapshot
-from ..models._arrays import Ints
+from ..models._arrays import Ints, Records
 from ..models.station import Station
 from .ahead.part import Part
 from .bank import Bank
@@ -48,9 +48,12 @@ def take_snapshot(engine: Engine) -> Snapshot:
         arrays |= {f"{name}_{number}": state for name, state in bank.state.items()}
     for part in engine.parts:
         arrays |= {f"{part.kind}_{name}": state for name, state in (part.sensor_state() | part.site_state()).items()}
+    return Snapshot(msgspec.json.encode(layout), {name: _copy(state) for name, state in arrays.items()})
+
+
+def _copy(state: Records) -> Records:
     # Copying as bytes is several times faster than field by field.
-    copies = {name: state.view(np.uint8).copy().view(state.dtype) for name, state in arrays.items()}
-    return Snapshot(msgspec.json.encode(layout), copies)
+    return state.view(np.uint8).copy().view(state.dtype) if state.dtype.names else state.copy("K")
 
 
 def restore(engine: Engine, snapshot: Snapshot) -> None:
