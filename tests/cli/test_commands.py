@@ -123,7 +123,7 @@ def test_a_wheel_installs_outside_the_checkout_and_runs_the_demo(tmp_path):
             assert "ALERT" in next(line for line in demo.stdout if "simulated irradiance fell" in line)
             assert "W/m²" in next(line for line in demo.stdout if "event" in line)
             (site,) = httpx.get(f"{url}/v1/sites", trust_env=False).json()["items"]
-            assert (site["simulated"], site["provisional"], len(site["calibration"]["days"])) == (True, False, 12)
+            assert (site["simulated"], site["provisional"], len(site["calibration"]["days"])) == (True, False, 20)
         finally:
             demo.terminate()
         assert demo.wait(60) == 0

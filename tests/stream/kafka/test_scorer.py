@@ -12,7 +12,7 @@ import pytest
 from rampwatch.data.records import CalibrationRecord
 from rampwatch.data.store.snapshots import Snapshot
 from rampwatch.models import Series
-from rampwatch.stream import idle, samples
+from rampwatch.stream import engine_samples, idle
 from rampwatch.stream.backend import UnavailableError
 from rampwatch.stream.engine import Engine
 from rampwatch.stream.kafka import scorer as scorer_module
@@ -160,8 +160,8 @@ def test_a_silence_whose_worker_dies_before_sending_it_is_announced_and_ended_by
 def test_a_worker_that_is_behind_closes_no_day_and_calls_no_sensor_silent(fleet, monkeypatch):
     monkeypatch.setattr(scorer_module, "_STALLED_S", 9999)
     monkeypatch.setattr(idle, "_MIN_PATIENCE_S", 0.01)
-    monkeypatch.setattr(samples, "_SILENT_AFTER_S", 0.01)
-    monkeypatch.setattr(samples, "_SILENT_AFTER_STEPS", 0)
+    monkeypatch.setattr(engine_samples, "_SILENT_AFTER_S", 0.01)
+    monkeypatch.setattr(engine_samples, "_SILENT_AFTER_STEPS", 0)
 
     async def play():
         messages, sent, partition = log_readings(fleet), [], fleet.cluster.partition_of("plant")
