@@ -10,8 +10,9 @@ SCHEMA := tests/deploy/grafana
 demo: $(VENV)/.installed
 	@$(BIN)/rampwatch demo $(ARGS)
 
+# The tests start the command hundreds of times, so its bytecode must be kept.
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)
 
 # mypy must see the checkout under the name that it is imported by.
 check: $(VENV)/.installed-dev

@@ -13,12 +13,14 @@ from ..data.readings import Readings, groups
 from ..data.records import Day, content_id, darr_range_for
 from ..data.settings import Site
 from ..data.store import Store
+from ..data.store.profiles import EXPIRED
 from ..models._arrays import Floats
 from ..models.daily import DayIndices
 from ..models.faults import KIND_OF, Fault, FaultKind, fault_on
 from ..models.series import Series, profile_of
 from ..models.station import Station, day_to_date
 from ..models.sun import locate_sun
+from .retention import first_kept
 
 log = logging.getLogger(__name__)
 
@@ -46,8 +48,12 @@ def refresh_days(
 ) -> None:
     """Bring the site's summaries and profiles up to date with its history, up to and including `through`."""
     dates, sources = store.history.dates(site.id), store.profiles.sources(site.id)
-    for date in sources.keys() - set(dates):
+    expired = {date for date, source in sources.items() if source == EXPIRED}
+    for date in sources.keys() - set(dates) - expired:
         store.profiles.forget(site.id, date)
+    # A stray late reading must not replace the summary of a day that is otherwise deleted.
+    first = first_kept(store, site, site.retention.readings_days, through)
+    dates = [date for date in dates if date >= first or date not in expired]
     faults = alerted_faults(store, site)
     stale = [
         date

@@ -15,6 +15,7 @@ from ..models.calibration import Fitter, Method
 from ..models.ibedi import EXTREME_DAYS, DegenerateFitError
 from ..models.sky import DarrRange
 from .days import last_finished_date, refresh_days, stored_ramps
+from .retention import apply_retention
 
 NO_HISTORY = "no finished day is stored yet, so fixed thresholds stand"
 # A year holds every season's stillest and most variable day, and lets a freak one drop out.
@@ -97,6 +98,8 @@ def _run_site(store: Store, site: Site, now_ms: int, request: Request) -> Iterat
         from .planning.refresh import refresh_planning  # Its libraries take a second to load.
 
         refresh_planning(store, site, last)
+    if is_routine:
+        apply_retention(store, site, finished)
 
 
 def _fit_night(

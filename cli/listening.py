@@ -16,6 +16,7 @@ from fastapi import FastAPI
 from ..data.config import TOKEN_VARIABLE, Config
 from ..data.errors import UserError
 from ..stream.web.guard import is_loopback
+from ..stream.web.protocol import ImpatientProtocol
 
 _SHUTDOWN_GRACE_S = 10
 _SWITCH_S = 0.0005
@@ -77,6 +78,7 @@ def serving(app: FastAPI, listener: socket.socket, stop: threading.Event) -> Ite
     server = uvicorn.Server(
         uvicorn.Config(
             app,
+            http=ImpatientProtocol,
             log_config=None,
             access_log=False,
             lifespan="off",

@@ -254,6 +254,17 @@ def unpin(config: ConfigPath = DEFAULT_CONFIG, site: SiteId = None) -> None:
     set_pin(config, site, None)
 
 
+@app.command()
+def backup(
+    destination: Annotated[Path, Argument(metavar="FOLDER", help="A new folder, which becomes a data directory.")],
+    config: ConfigPath = DEFAULT_CONFIG,
+) -> None:
+    """Copy the data directory as it stands at one moment. The service may go on running."""
+    from .backup import run_backup
+
+    run_backup(config, destination)
+
+
 def run() -> None:
     import sqlite3
 

@@ -102,7 +102,8 @@ def running_service(config: Config, token: str | None, host: str | None, port: i
         ]
 
         def troubles() -> list[str]:
-            found = [mode.backend.trouble, feed and feed.trouble, *(courier.trouble for courier in couriers)]
+            found = [mode.backend.trouble, clock.trouble(), feed and feed.trouble]
+            found += [courier.trouble for courier in couriers]
             return [trouble for trouble in found if trouble]
 
         stack.enter_context(serving(create_app(mode.backend, store, tally, token, sources, troubles), listener, stop))

@@ -29,6 +29,7 @@ _TABLES: dict[str, type[msgspec.Struct]] = {
     "mqtt": tables.MqttSettings,
     "calibration": tables.CalibrationSettings,
     "planning": tables.PlanningSettings,
+    "retention": tables.RetentionSettings,
     "forecast": tables.ForecastSettings,
     "drift": tables.DriftSettings,
     "plant": tables.PlantSettings,
@@ -38,6 +39,8 @@ _TABLES: dict[str, type[msgspec.Struct]] = {
     "sites": Site,
     "sensors": tables.Sensor,
 }
+# tomllib's time and memory grow with the square of a key's parts.
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){100}""")
 _CHOICES = {
     "label": "instant, start or end",
     "method": "stable or paper",
@@ -122,6 +125,8 @@ def load_config(path: Path) -> Config:
 
 
 def parse_config(text: str, path: Path) -> Config:
+    if _DEEP_KEY.search(text):
+        raise ConfigError(f"{path} has a key of over 100 parts, and no setting has more than three")
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -169,7 +174,7 @@ def _spelled_out(document: dict[str, Any]) -> dict[str, Any]:
             continue
         if isinstance(site.get("sensors"), list):
             site["sensors"] = [{"id": item} if isinstance(item, str) else item for item in site["sensors"]]
-        for table in ("alerts", "health", "calibration", "forecast", "drift", "planning"):
+        for table in ("alerts", "health", "calibration", "forecast", "drift", "planning", "retention"):
             shared, own = document.get(table, {}), site.get(table, {})
             if isinstance(shared, dict) and isinstance(own, dict):
                 site[table] = shared | own

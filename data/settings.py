@@ -33,6 +33,7 @@ DriftKind = Literal["class_drift", "sensor_drift"]
 AlertKind = Literal["ramp", FaultKind, "ramp_warning", "plant_ramp", DriftKind]
 Port = Annotated[int, Meta(ge=1, le=65535)]
 Text = Annotated[str, Meta(min_length=1, max_length=1000, pattern=r"^[^\x00-\x1f]*\Z")]
+Days = Annotated[int, Meta(ge=1, le=36_600)]
 Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]
 
@@ -115,6 +116,12 @@ class DriftSettings(_Table, frozen=True, kw_only=True):
 class PlanningSettings(_Table, frozen=True, kw_only=True):
     scenarios: bool = False
     storage: bool = False
+
+
+class RetentionSettings(_Table, frozen=True, kw_only=True):
+    readings_days: Days | None = None
+    events_days: Days | None = None
+    alerts_days: Days | None = None
 
 
 class PlantSettings(_Table, frozen=True, kw_only=True):
@@ -282,11 +289,14 @@ class Site(_Table, frozen=True, kw_only=True, dict=True):
     forecast: ForecastSettings = ForecastSettings()
     drift: DriftSettings = DriftSettings()
     planning: PlanningSettings = PlanningSettings()
+    retention: RetentionSettings = RetentionSettings()
     plant: PlantSettings | None = None
 
     def __post_init__(self) -> None:
         if self.planning.storage and self.plant is None:
             raise ValueError("planning.storage needs a [sites.plant] table with the rating")
+        if (kept := self.retention.readings_days) and kept < (needed := self.calibration.history_days):
+            raise ValueError(f"retention.readings_days must be at least calibration.history_days, which is {needed}")
         _check_id(self.id)
         if len(quote(self.id, safe="")) > _MAX_FOLDER_NAME:
             raise ValueError("id is too long to name a folder; shorten it and put the full text in name")
@@ -369,6 +379,7 @@ class Settings(_Table, frozen=True, kw_only=True):
     forecast: ForecastSettings = ForecastSettings()
     drift: DriftSettings = DriftSettings()
     planning: PlanningSettings = PlanningSettings()
+    retention: RetentionSettings = RetentionSettings()
     metrics: MetricsSettings = MetricsSettings()
     alertmanager: AlertmanagerSettings = AlertmanagerSettings()
     receivers: tuple[Receiver, ...] = ()

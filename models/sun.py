@@ -1,4 +1,7 @@
-"""The sun at each reading, interpolated from one pvlib table per station and solar day."""
+"""The sun at each reading, interpolated from one pvlib table per station and solar day.
+
+pvlib takes a second to load, and is left until a table is needed.
+"""
 
 import datetime as dt
 import functools
@@ -7,8 +10,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
-import pvlib
 
 from ._arrays import NEVER, Bools, Floats, Ints, Records, compiled
 from .station import DAY_MS, Station, nearest_slot, slot_day
@@ -117,6 +118,8 @@ class SunTables:
         return tables, row
 
     def _compute(self, station: Ints, day: Ints) -> Records:
+        import pvlib
+
         tables = np.zeros(len(day), _TABLE)
         tables["day"] = day
         tables["start_ms"] = day * DAY_MS - self._offset_ms[station]
@@ -152,6 +155,8 @@ def _cos_zenith_at(elevation_deg: float) -> float:
 
 
 def _clear_sky(elevation_deg: Floats, altitude_m: Floats, normal: Floats) -> Floats:
+    import pvlib
+
     pressure_pa = pvlib.atmosphere.alt2pres(altitude_m)
     with np.errstate(divide="ignore", invalid="ignore"):  # The formula has a pole below the horizon.
         refraction_deg = pvlib.spa.atmospheric_refraction_correction(
@@ -174,6 +179,9 @@ def _ephemeris(time_ms: Ints) -> tuple[Floats, Floats, Floats]:
 
 @functools.lru_cache(maxsize=256)
 def _ephemeris_block(block: int) -> Floats:
+    import pandas as pd
+    import pvlib
+
     days = block * _EPHEMERIS_BLOCK_DAYS + np.arange(_EPHEMERIS_BLOCK_DAYS + 1)
     times = pd.to_datetime(days, unit="D").tz_localize(dt.UTC)
     # Seen from the north pole, the sun's elevation is its declination.

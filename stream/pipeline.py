@@ -138,6 +138,7 @@ class Pipeline:
 
     def _ingest(self, jobs: list[_Job]) -> None:
         readings = Readings.join([readings for readings, _ in jobs])
+        clock.heed(readings.time_ms)
         try:
             processed = self.monitor.ingest(readings, clock.now_ms())
         except UnavailableError as error:

@@ -39,7 +39,14 @@ def programs(tmp_path):
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail a test that would skip for want of a program")
+    parser.addoption("--thorough", action="store_true", help="also run the longest repeats on measured data")
     parser.addoption("--rounds", type=int, default=1, help="how many times to run each Kafka fault")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--thorough"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("thorough")])
+        items[:] = [item for item in items if not item.get_closest_marker("thorough")]
 
 
 def pytest_generate_tests(metafunc):

@@ -68,3 +68,8 @@ def simulated(station=EQUATOR, days=1, sensors=("a", "b"), first=DATE, coverage=
         index = pd.to_datetime(readings.time_ms[:: len(sensors)], unit="ms", utc=True).rename("time")
         frames.append(pd.DataFrame(readings.ghi.reshape(-1, len(sensors)), index, sensors))
     return pd.concat(frames)
+
+
+def batches_of(frame, size):
+    readings = readings_of(frame)
+    return [readings[start : start + size] for start in range(0, len(readings), size)]

@@ -15,6 +15,16 @@ from rampwatch.data.messages import encode_readings
 COMMAND = [sys.executable, "-m", "rampwatch.cli"]
 
 
+def command_after(code):
+    """The real command, once some Python has changed a constant."""
+    return [sys.executable, "-c", f"{code}\nfrom rampwatch.cli.main import run; run()"]
+
+
+HURRY = "from rampwatch.stream import pipeline; pipeline.CHECKPOINT_S = pipeline._TICK_S = 0.01"
+#: With checkpoints so frequent that kills and backups land in them.
+RESTLESS = command_after(HURRY)
+
+
 def rampwatch(*arguments, cwd, status=0, env=None):
     done = subprocess.run(
         [*COMMAND, *map(str, arguments)],
@@ -42,10 +52,13 @@ def write_config(folder, *tables):
 def eventually(look, within_s=90):
     """The first true thing that `look` returns. The limit only ends a test that would hang."""
     give_up_s = time.monotonic() + within_s
-    while not (found := look()):
-        assert time.monotonic() < give_up_s, "it never happened"
-        time.sleep(0.1)
-    return found
+    while True:
+        began_s = time.monotonic()
+        if found := look():
+            return found
+        assert began_s < give_up_s, "it never happened"
+        # A costly look must leave the processor to what it waits for.
+        time.sleep(min(0.1 + 4 * (time.monotonic() - began_s), 3))
 
 
 def parse_metrics(reply):

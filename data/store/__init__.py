@@ -20,6 +20,8 @@ from .profiles import Profiles
 from .results import Results
 from .snapshots import Snapshots
 
+DATABASE = "rampwatch.db"
+
 
 class Store:
     """Every part may be used from several threads and processes at once."""
@@ -27,7 +29,7 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         try:
-            self.database = Database(folder / "rampwatch.db")
+            self.database = Database(folder / DATABASE)
             (folder / "locks").mkdir(exist_ok=True)
             events = EventStore(self.database, folder / "events.db", self.lock("events"))
         except OSError as error:

@@ -25,7 +25,7 @@ class Database:
     """A pool of connections. A thread's statements inside `transaction` share one, and commit together."""
 
     def __init__(self, path: Path, schema_file: str = "schema.sql") -> None:
-        self._path = path
+        self.path = path
         # SQLite makes a second writer sleep and try again, which takes far longer than waiting here.
         self._writing = threading.Lock()
         self._idle: list[sqlite3.Connection] = []
@@ -73,7 +73,7 @@ class Database:
     @contextmanager
     def frozen(self) -> Iterator[sqlite3.Connection]:
         """The database as it is now, whatever is written meanwhile."""
-        with closing(sqlite3.connect(self._path, timeout=_BUSY_TIMEOUT_S, isolation_level=None)) as connection:
+        with closing(sqlite3.connect(self.path, timeout=_BUSY_TIMEOUT_S, isolation_level=None)) as connection:
             connection.execute("BEGIN")
             connection.execute("SELECT count(*) FROM sqlite_master").fetchall()
             yield connection
@@ -99,7 +99,7 @@ class Database:
             connection = self._idle.pop()
         except IndexError:
             connection = sqlite3.connect(
-                self._path, timeout=_BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False
+                self.path, timeout=_BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False
             )
             connection.execute("PRAGMA synchronous = FULL")
             connection.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")

@@ -58,6 +58,7 @@ class EventStore:
 
     def delete(self, site: str, before_ms: int) -> None:
         """An hour at a time, so that filing never waits long."""
+        self.file()
         sql = "SELECT min(start) FROM events WHERE site = ?"
         while (oldest_ms := self.database.query(sql, [site])[0][0]) is not None and oldest_ms < before_ms:
             with self.database.transaction() as connection:

@@ -5,8 +5,9 @@ import hashlib
 import logging
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 import numpy as np
 import pyarrow as pa
@@ -15,11 +16,13 @@ from filelock import FileLock
 
 from ..errors import StoreError, check_format
 from ..readings import Readings
-from .files import durable_file
+from .files import DRAFT, durable_file
 
 FORMAT = 1
 _FORMAT_KEY = b"rampwatch.format"
 _MAX_PARTS = 24
+# A part is rewritten in the course of a day only once those after it hold this many times as much.
+_GROWTH = 8
 _PART_NAME = re.compile(r"\d{6}-[0-9a-f]{8}\.parquet")
 _DAY_NAME = re.compile(r"date=\d{4}-\d\d-\d\d")
 _SCHEMA = pa.schema(
@@ -57,11 +60,11 @@ class History:
         with self._lock(site):
             parts = self._parts(site, date)
             self._write(site, date, readings.distinct(), parts)
-        if len(parts) >= _MAX_PARTS:
-            try:
-                self.merge(site, date)
-            except StoreError as error:
-                log.warning("%s", error)
+            if len(parts) >= _MAX_PARTS:
+                try:
+                    self._merge_newest(site, date)
+                except StoreError as error:
+                    log.warning("%s", error)
 
     def merge(self, site: str, date: dt.date, extra: Readings | None = None) -> tuple[Readings, str, int]:
         """Make the day one file, adding `extra`. Returns its readings, fingerprint, and how many are new."""
@@ -76,6 +79,42 @@ class History:
                 for part in parts:
                     part.unlink()
             return after, self.fingerprint(site, date), max(new, int(filled))
+
+    def delete(self, site: str, date: dt.date) -> None:
+        with self._lock(site):
+            folder = self._day_folder(site, date)
+            for path in [*self._parts(site, date), folder / DRAFT]:
+                path.unlink(missing_ok=True)
+            with suppress(OSError):  # It holds a file that is not ours.
+                folder.rmdir()
+
+    def sites(self) -> list[str]:
+        """Those that have any, whether or not they are still configured."""
+        return sorted(unquote(folder.name.removeprefix("site=")) for folder in self._folder.glob("site=*"))
+
+    def mirror(self, site: str, date: dt.date, folder: Path) -> None:
+        """Make the day in another history folder the same as here, copying only the parts that it lacks."""
+        target = folder / self._day_folder(site, date).relative_to(self._folder)
+        with self._lock(site):
+            parts, copied = {part.name: part for part in self._parts(site, date)}, set(target.glob("*.parquet"))
+            for name in parts.keys() - {path.name for path in copied}:
+                content = parts[name].read_bytes()
+                if _digest(content) not in name:
+                    log.warning("%s is damaged, and so is its copy; an earlier backup may have it whole", parts[name])
+                with durable_file(target / name) as file:
+                    file.write(content)
+        for path in copied:
+            if path.name not in parts:
+                path.unlink()
+
+    def _merge_newest(self, site: str, date: dt.date) -> None:
+        parts = self._parts(site, date)
+        sizes = [part.stat().st_size for part in parts]
+        outgrown = (n for n, size in enumerate(sizes) if size * _GROWTH <= sum(sizes[n + 1 :]))
+        newest = parts[next(outgrown, len(parts) // 2) :]
+        self._write(site, date, _read(newest), parts)
+        for part in newest:
+            part.unlink()
 
     def _site_folder(self, site: str) -> Path:
         return self._folder / f"site={quote(site, safe='')}"
@@ -105,9 +144,13 @@ class History:
         )
         content = buffer.getvalue()
         number = int(earlier[-1].name[:6]) + 1 if earlier else 1
-        name = f"{number:06}-{hashlib.blake2b(content, digest_size=4).hexdigest()}.parquet"
+        name = f"{number:06}-{_digest(content)}.parquet"
         with durable_file(self._day_folder(site, date) / name) as file:
             file.write(content)
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.blake2b(content, digest_size=4).hexdigest()
 
 
 def _read(parts: Sequence[Path]) -> Readings:

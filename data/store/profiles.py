@@ -11,6 +11,9 @@ from ...models.distribution import RampDistribution
 from ...models.ibedi import DayProfile
 from .database import Database
 
+#: The source of a day whose readings retention has deleted. Only its DARR is still of use.
+EXPIRED = "expired"
+
 
 class Profiles:
     def __init__(self, database: Database) -> None:
@@ -33,11 +36,20 @@ class Profiles:
         with self._database.transaction() as connection:
             connection.execute("DELETE FROM profiles WHERE site = ? AND date = ?", [site, str(date)])
 
+    def expire(self, site: str, before: dt.date) -> None:
+        with self._database.transaction() as connection:
+            connection.execute(
+                "UPDATE profiles SET source = :source, ramps = NULL WHERE site = :site AND date < :before "
+                "AND source != :source",
+                {"source": EXPIRED, "site": site, "before": str(before)},
+            )
+
     def between(self, site: str, first: dt.date, last: dt.date) -> list[DayProfile]:
         """Complete days from `first` to `last` inclusive, oldest first."""
         return [
             DayProfile(dt.date.fromisoformat(date), kt, rmsd, tuple(json.loads(darr)), _unpack(ramps))
             for date, kt, rmsd, darr, ramps in self._rows("date, kt, rmsd, darr, ramps", site, first, last)
+            if ramps is not None
         ]
 
     def darr_between(self, site: str, first: dt.date, last: dt.date) -> list[list[float]]:

@@ -85,6 +85,12 @@ class Results:
         first, last = self._database.query(sql, [site, str(through)])[0]
         return (dt.date.fromisoformat(first), dt.date.fromisoformat(last)) if first else None
 
+    def nth_last_date(self, site: str, count: int, through: dt.date) -> dt.date | None:
+        """The earliest of the site's last `count` summarised dates, if it has that many."""
+        sql = "SELECT DISTINCT date FROM days WHERE site = ? AND date <= ? ORDER BY date DESC LIMIT 1 OFFSET ?"
+        rows = self._database.query(sql, [site, str(through), count - 1])
+        return dt.date.fromisoformat(rows[0][0]) if rows else None
+
     def daily_kt(self, site: str, first: dt.date, last: dt.date) -> list[tuple[str, str, float]]:
         """Date, sensor and Kt of the days that are nearly whole and have no fault."""
         return self._database.query(

@@ -99,7 +99,8 @@ CREATE TABLE nightly_runs (
 -- The service turns a row's alerts into notifications, and then marks it as told.
 CREATE TABLE drift (site TEXT PRIMARY KEY, body TEXT NOT NULL, told INTEGER NOT NULL) WITHOUT ROWID;
 
--- A cache of what fits need from history. The last four columns are null for a day with no complete sensor.
+-- A cache of what fits need from history. The last four columns are null for a day with no complete sensor, and
+-- the last for one whose readings retention has deleted.
 CREATE TABLE profiles (
     site TEXT NOT NULL,
     date TEXT NOT NULL,

@@ -49,14 +49,14 @@ class Snapshots:
         """Returns the journal entry up to which no kept snapshot needs a replay."""
         with durable_file(self._folder / f"{seq:015}.npz") as file:
             snapshot.write(file)
-        files = self._files()
+        files = self.files()
         for old in files[:-_GENERATIONS]:
             old.unlink()
         return int(files[-_GENERATIONS].stem) if len(files) >= _GENERATIONS else 0
 
     def latest(self, through_seq: int) -> tuple[Snapshot | None, int]:
         """The newest sound snapshot of a journal that ends at `through_seq`, and the entry that it covers."""
-        for path in reversed(self._files()):
+        for path in reversed(self.files()):
             try:
                 with path.open("rb") as file:
                     snapshot = Snapshot.read(file, path)
@@ -69,5 +69,5 @@ class Snapshots:
             path.replace(path.with_suffix(".unusable"))
         return None, 0
 
-    def _files(self) -> list[Path]:
+    def files(self) -> list[Path]:
         return sorted(path for path in self._folder.glob("*.npz") if _NAME.fullmatch(path.name))

@@ -62,6 +62,7 @@ class Gateway:
         ghi = self.fleet.in_watts(readings).ghi
         with self._lock:
             sun = self._sun.locate(self.fleet.site_of[readings.sensor], readings.time_ms)
+        clock.heed(readings.time_ms)
         outcome, limit = screen(readings.time_ms, ghi, sun, clock.now_ms())
         self._writer.send(reading_messages(self._cluster, self.fleet, readings))
         outcome[(outcome == Outcome.SCORED) & np.isnan(ghi)] = Outcome.MISSING

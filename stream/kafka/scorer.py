@@ -265,6 +265,7 @@ class Scorer:
     async def _read_directly(self, shard: Shard, end: int, batches: int | None = None) -> None:
         log_entries = itertools.islice(self._reader.read(shard.place, shard.position, end), batches)
         while self._owned is not None and (batch := await asyncio.to_thread(next, log_entries, None)):
+            clock.heed(message.timestamp_ms for message in batch[0])
             await self._send(shard.take(*batch, clock.now_ms(), time.monotonic()))
             await self._send(shard.look_ahead(clock.now_ms()))
 

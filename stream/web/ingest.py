@@ -2,11 +2,11 @@
 
 import asyncio
 from collections.abc import AsyncIterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 
 from fastapi import APIRouter, Request, Response
 from prometheus_client import Histogram
-from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
 from ...data import clock
@@ -17,7 +17,11 @@ from ..tally import Tally
 from .replies import JsonResponse, RefusalError
 
 _MAX_BYTES_IN_FLIGHT = 4 * MAX_BODY_BYTES
+# What a waiting request costs beyond its body, which bounds how many small ones can wait.
+_REQUEST_BYTES = 16_384
 _BODY_TIMEOUT_S = 120
+#: A sender that goes quiet in the middle of a request for this long is cut off.
+STALL_S = 15.0
 # A smaller body decodes in less time than a hop to another thread takes.
 _DECODE_IN_THREAD_BYTES = 16_384
 
@@ -33,11 +37,14 @@ class _Bodies:
         if request.headers.get("content-encoding", "identity").lower() != "identity":
             raise RefusalError("encoded", "send the body without compression")
         _check_size(int(request.headers.get("content-length", 0)))
-        chunks, size = [], 0
+        chunks, size, now_s = [], 0, asyncio.get_running_loop().time
+        whole_by_s = now_s() + _BODY_TIMEOUT_S
+        self._in_flight += _REQUEST_BYTES
         try:
             try:
-                async with asyncio.timeout(_BODY_TIMEOUT_S):
+                async with asyncio.timeout(STALL_S) as timeout:
                     async for chunk in request.stream():
+                        timeout.reschedule(min(now_s() + STALL_S, whole_by_s))
                         chunks.append(chunk)
                         size += len(chunk)
                         self._in_flight += len(chunk)
@@ -45,10 +52,13 @@ class _Bodies:
                         if self._in_flight > _MAX_BYTES_IN_FLIGHT:
                             raise RefusalError("overloaded", "too many readings are waiting; try again shortly")
             except (TimeoutError, ClientDisconnect):
-                raise RefusalError("timeout", f"the body did not arrive whole within {_BODY_TIMEOUT_S} s") from None
-            yield b"".join(chunks)
+                problem = f"the body paused for {STALL_S:g} s, or took over {_BODY_TIMEOUT_S} s; send it again"
+                raise RefusalError("timeout", problem) from None
+            body = b"".join(chunks)
+            chunks.clear()
+            yield body
         finally:
-            self._in_flight -= size
+            self._in_flight -= size + _REQUEST_BYTES
 
 
 def _check_size(size: int) -> None:
@@ -59,6 +69,8 @@ def _check_size(size: int) -> None:
 def ingest_routes(backend: Backend, tally: Tally, duration: Histogram) -> APIRouter:
     router, bodies, fleet = APIRouter(), _Bodies(), backend.fleet
     stamps = ArrivalStamps(fleet)
+    # Decoding takes several times a body's size, and more threads would only take turns at it.
+    decoder = ThreadPoolExecutor(1, "decoder")
 
     def stamp(sensor: int) -> int:
         return stamps.stamp(sensor, clock.now_ms())
@@ -71,7 +83,7 @@ def ingest_routes(backend: Backend, tally: Tally, duration: Histogram) -> APIRou
                 if len(body) < _DECODE_IN_THREAD_BYTES:
                     decoded = decode_readings(body, fleet, stamp)
                 else:
-                    decoded = await run_in_threadpool(decode_readings, body, fleet, stamp)
+                    decoded = await asyncio.wrap_future(decoder.submit(decode_readings, body, fleet, stamp))
                 try:
                     receipt = decoded.receipt(*await asyncio.wrap_future(backend.submit(decoded.readings)))
                 except UnavailableError as error:

@@ -28,12 +28,13 @@ STATUS: dict[Reason, int] = {
     "too_large": 413,
     "encoded": 415,
     "overloaded": 429,
-    "damaged": 500,
+    "damaged": 503,
     "unavailable": 503,
 }
 _HEADERS: dict[Reason, dict[str, str]] = {
     "unauthorized": {"WWW-Authenticate": "Bearer"},
-    "timeout": {"Connection": "close"},
+    "timeout": {"Connection": "close", "Retry-After": "1"},
+    "damaged": {"Retry-After": "300"},
     "overloaded": {"Retry-After": "1"},
     "unavailable": {"Retry-After": "5"},
 }

@@ -203,7 +203,12 @@ def test_cron_users_can_turn_the_schedule_off():
 @measured.needed
 @pytest.mark.parametrize(
     ("dataset", "history_days"),
-    [(measured.SEATTLE, 90), (measured.SACRAMENTO, 90), (measured.BROOKHAVEN, 18), (measured.ALBUQUERQUE, 90)],
+    [
+        pytest.param(measured.SEATTLE, 90, marks=pytest.mark.thorough),
+        (measured.SACRAMENTO, 90),
+        (measured.BROOKHAVEN, 18),
+        (measured.ALBUQUERQUE, 90),
+    ],
     ids=lambda value: getattr(value, "name", value),
 )
 def test_stable_fits_are_steady_and_useful_on_measured_data(tmp_path, dataset, history_days):

@@ -3,7 +3,6 @@
 import random
 import resource
 import signal
-import sys
 import threading
 
 import httpx
@@ -11,22 +10,8 @@ import pytest
 
 from rampwatch.data.messages import encode_readings
 from rampwatch.models import Station
-from tests.making import EQUATOR_MINUTES, equator_toml, readings_of, simulated
-from tests.running import eventually, rampwatch, write_config
-
-RESULTS = ("events", "alerts", "days")
-# The real command, with checkpoints so frequent that kills land in them.
-RESTLESS = [
-    sys.executable,
-    "-c",
-    "from rampwatch.stream import pipeline; pipeline.CHECKPOINT_S = pipeline._TICK_S = 0.01;"
-    "from rampwatch.cli.main import run; run()",
-]
-
-
-def batches_of(frame, size):
-    readings = readings_of(frame)
-    return [readings[start : start + size] for start in range(0, len(readings), size)]
+from tests.making import EQUATOR_MINUTES, batches_of, equator_toml, readings_of, simulated
+from tests.running import RESTLESS, eventually, rampwatch, write_config
 
 
 def test_kill_9_loses_no_acknowledged_reading_and_changes_no_result(tmp_path, services):
@@ -54,7 +39,7 @@ def test_kill_9_loses_no_acknowledged_reading_and_changes_no_result(tmp_path, se
 
     assert len(service.items("readings", site="plant")) == sum(map(len, batches))
     eventually(lambda: not service.items("alerts", state="open") and not calm.items("alerts", state="open"))
-    for route in ("readings", *RESULTS):
+    for route in ("readings", "events", "alerts", "days"):
         assert service.items(route, site="plant") == calm.items(route, site="plant") != []
 
 

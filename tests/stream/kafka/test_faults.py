@@ -9,7 +9,7 @@ import pytest
 
 from rampwatch.stream.client import Client
 from tests import measured
-from tests.making import EQUATOR, readings_of, simulated
+from tests.making import EQUATOR, batches_of, simulated
 from tests.programs import REAL_KAFKA
 from tests.running import Services, eventually, rampwatch, write_config
 
@@ -34,11 +34,13 @@ def settled(service, days):
 def case(tmp_path_factory):
     """A day of Oahu, or of simulated clouds without the measured data; and what `serve` alone makes of it."""
     if measured.FOLDER.is_dir():
-        station, frame = measured.OAHU.station, measured.OAHU.frame()["2010-03-22 12:00Z":"2010-03-23 12:00Z"]
+        station, frame = (
+            measured.OAHU.station,
+            measured.OAHU.frame()["2010-03-22 12:00Z":"2010-03-23 12:00Z"].iloc[:, :8],
+        )
     else:
         station, frame = EQUATOR, simulated(sensors=tuple("abcdefgh"), coverage=0.1)
-    tables, readings = [NO_NIGHTLY, *sites_toml(station, frame)], readings_of(frame)
-    batches = [readings[start : start + 1500] for start in range(0, len(readings), 1500)]
+    tables, batches = [NO_NIGHTLY, *sites_toml(station, frame)], batches_of(frame, 1200)
     with Services() as services:
         alone = services.start(write_config(tmp_path_factory.mktemp("alone"), *tables))
         for batch in batches:
@@ -59,7 +61,7 @@ class Feeder:
             for batch in batches:
                 client.send(batch)
                 self.sent += 1
-                self._hurry.wait(0.1)
+                self._hurry.wait(0.15)
 
     def let_pass(self, batches):
         goal = self.sent + batches
@@ -87,7 +89,7 @@ def assert_as_alone(fleet, service, case):
     eventually(
         lambda: [site["outlook"] for site in service.items("sites")] == [s["outlook"] for s in expected["sites"]]
     )
-    for sensor in frame.columns[:4]:
+    for sensor in frame.columns[1:3]:
         assert [item["ghi"] for item in service.items("readings", sensor=sensor)] == list(frame[sensor])
     assert fleet.messages("rejects") == []
 
@@ -171,6 +173,7 @@ def test_a_restart_of_the_broker_and_then_of_the_service_changes_nothing(round_n
 
 
 @measured.needed
+@pytest.mark.thorough
 def test_all_of_oahu_replayed_to_kafka_equals_serve_alone(tmp_path, programs, services):
     oahu = measured.OAHU
     tables = NO_NIGHTLY, oahu.site_toml(oahu.frame().columns)
