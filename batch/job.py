@@ -4,11 +4,11 @@ import json
 import logging
 import os
 import sys
-import threading
 from pathlib import Path
 
 from ..data import clock
 from ..data.config import parse_config
+from ..data.lifeline import end_with_the_service
 from ..data.logs import log_to_stderr
 from ..data.store import Store
 from .nightly import Request, run_nightly
@@ -16,15 +16,9 @@ from .nightly import Request, run_nightly
 log = logging.getLogger(__package__)
 
 
-def _end_with_the_service() -> None:
-    """Standard input closes when the service stops or dies. The job is safe to cut short at any point."""
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(1)
-
-
 def main() -> None:
     order = json.loads(sys.stdin.buffer.readline())
-    threading.Thread(target=_end_with_the_service, daemon=True).start()
+    end_with_the_service()
     if hasattr(os, "nice"):
         os.nice(10)
     log_to_stderr(logging.INFO, stamped=True)

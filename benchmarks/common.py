@@ -9,10 +9,10 @@ import pandas as pd
 
 from rampwatch.batch.simulated import SimulatedSite
 from rampwatch.data.readings import Readings
-from rampwatch.models import CloudField
+from rampwatch.models import CloudField, Series
 from rampwatch.models.sun import locate_sun
 from tests import measured
-from tests.making import config_of
+from tests.making import config_of, simulated
 
 SITES, SENSORS_EACH = 1000, 10
 _SPOTS = np.linspace(-400, 400, 17)
@@ -51,6 +51,18 @@ def variable_day():
     site = SimulatedSite(measured.OAHU.station, [str(n) for n in range(17)], _SPOTS, np.roll(_SPOTS, 6))
     readings = site.day(14692, CloudField(coverage=0.2, intensity=0.4, pixel_m=8))
     return readings.time_ms[::17], readings.ghi.reshape(-1, 17)
+
+
+@functools.cache
+def oahu_calibration():
+    """A fit needs ten days, so Oahu's five count twice."""
+    station = measured.OAHU.station
+    if measured.OAHU.path.exists():
+        ghi = measured.OAHU.frame()["DH3"]
+        ghi = pd.concat([ghi.shift(-5, "D"), ghi])
+    else:
+        ghi = simulated(station, 12, ("a",))["a"]
+    return Series(station, ghi.index, ghi).calibrate()
 
 
 def clear_sky_indices():

@@ -16,6 +16,7 @@ from ..data.config import Config, load_config
 from ..data.errors import UserError
 from ..data.logs import log_to_stderr
 from ..data.store import Store
+from ..data.store.helper import Helper, is_worthwhile
 from ..stream.backend import Backend, UnavailableError
 from ..stream.engine import Output, compile_loops
 from ..stream.filing import Filer
@@ -79,6 +80,8 @@ def running_service(config: Config, token: str | None, host: str | None, port: i
             raise UserError(f"another service is using {config.data_dir}; stop it, or set another data_dir") from None
         listener = stack.enter_context(bound_socket(host, config.settings.server.port if port is None else port))
         stack.enter_context(stopping_on_signals(stop))
+        if is_worthwhile(sum(len(site.sensors) / site.step for site in fleet.sites)):
+            stack.enter_context(Helper(store))
         stack.enter_context(Filer(store.results.events))
         feed = MqttFeed(config, config.settings.mqtt, tally) if config.settings.mqtt else None
         couriers = _start_couriers(stack, store, make_couriers(config, page_url(host, listener.getsockname()[1])))

@@ -8,7 +8,6 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import repeat
 from operator import attrgetter
 from typing import Literal
 
@@ -148,13 +147,9 @@ def decode_bodies(bodies: Sequence[bytes], fleet: Fleet, stamp: Stamper) -> tupl
 
 
 def _as_columns(items: list[Reading], malformed: dict[int, str], fleet: Fleet, stamper: Stamper) -> Decoded:
-    sensor = np.fromiter(map(fleet.sensor_index.get, map(_SENSOR, items), repeat(-1)), np.int64, len(items))
-    # A fleet reports many readings at each stamp, so each is parsed once.
-    stamps = list(map(_TIME, items))
-    parsed = {stamp: _NO_TIME if stamp is None else stamp_ms(stamp) for stamp in set(stamps)}
-    time_ms = np.fromiter(map(parsed.__getitem__, stamps), np.int64, len(items))
+    sensor, time_ms = fleet.numbers_of(list(map(_SENSOR, items))), _times_ms(list(map(_TIME, items)))
     ghi = np.fromiter(map(_GHI, items), np.float64, len(items))
-    for index in np.flatnonzero(time_ms == _NO_TIME).tolist() if None in parsed else ():
+    for index in np.flatnonzero(time_ms == _NO_TIME).tolist():
         if items[index].sensor in fleet.stamped_on_arrival:
             time_ms[index] = stamper(int(sensor[index]), index)
 
@@ -176,6 +171,17 @@ def _as_columns(items: list[Reading], malformed: dict[int, str], fleet: Fleet, s
         if len(decoded.errors) < MAX_ERRORS:
             decoded.errors.append(Rejection(index, item.sensor[:200] or None, reason.label, message))
     return decoded
+
+
+def _times_ms(stamps: list[float | str | None]) -> Ints:
+    """A fleet reports many readings at each stamp, so each is parsed once."""
+    all_alike = stamps[:1] == stamps[-1:] and stamps[1:] == stamps[:-1]
+    parsed = {
+        stamp: _NO_TIME if stamp is None else stamp_ms(stamp) for stamp in set(stamps[:1] if all_alike else stamps)
+    }
+    if len(parsed) == 1:
+        return np.full(len(stamps), parsed[stamps[0]], np.int64)
+    return np.fromiter(map(parsed.__getitem__, stamps), np.int64, len(stamps))
 
 
 def encode_readings(readings: Readings) -> bytes:

@@ -4,16 +4,20 @@ import http.client
 import json
 import re
 import tempfile
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import msgspec
 import numpy as np
 
+from rampwatch.data.store import Store
 from tests.programs import Programs, find, free_port
 from tests.running import Services, write_config
+
+from ..common import oahu_calibration
 
 SCRAPE_S = 5
 
@@ -29,6 +33,12 @@ class Rig:
         flags = "--config.file=prometheus.yml", "--storage.tsdb.path=tsdb", f"--web.listen-address=127.0.0.1:{port}"
         self._prometheus = programs.start([find("prometheus"), *flags], port)
 
+    def calibrate(self, sites):
+        with Store(self.data) as store, store.database.transaction():
+            for site in sites:
+                store.calibrations.add(site, oahu_calibration(), 0)
+                store.calibrations.promote(site)
+
     def start(self):
         """Seconds until it is ready."""
         began_s = time.perf_counter()
@@ -40,10 +50,32 @@ class Rig:
         result = self._prometheus.get("/api/v1/query", params={"query": expression}).json()["data"]["result"]
         return float(result[0]["value"][1]) if result else float("nan")
 
-    def memory_mb(self, field="VmHWM"):
-        """The peak, or with VmRSS the present."""
-        status = Path(f"/proc/{self.service.process.pid}/status").read_text()
-        return int(re.search(rf"{field}:\s*(\d+)", status)[1]) * 1024 / 1e6
+    def memory_mb(self):
+        """Of the service and its helper. Pages that they share count once."""
+        pid = self.service.process.pid
+        total_kib = _kib(pid, "VmRSS")
+        for listing in Path(f"/proc/{pid}/task").glob("*/children"):
+            for child in listing.read_text().split():
+                if "helper" in Path(f"/proc/{child}/cmdline").read_text():
+                    total_kib += _kib(child, "RssAnon")
+        return total_kib * 1024 / 1e6
+
+    @contextmanager
+    def watching_memory(self):
+        """Gives a list, which gets a sample twenty times a second."""
+        samples, done = [], threading.Event()
+
+        def watch():
+            while not done.wait(0.05):
+                with suppress(OSError, TypeError):  # A thread or process has just ended.
+                    samples.append(self.memory_mb())
+
+        (watcher := threading.Thread(target=watch)).start()
+        try:
+            yield samples
+        finally:
+            done.set()
+            watcher.join()
 
     def sender(self):
         connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=300)
@@ -61,6 +93,10 @@ class Rig:
         with ThreadPoolExecutor(len(lanes)) as pool:
             list(pool.map(lambda bodies: list(map(self.sender(), bodies)), lanes))
         return time.perf_counter() - began_s
+
+
+def _kib(pid, field):
+    return int(re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1])
 
 
 @contextmanager

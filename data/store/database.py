@@ -18,6 +18,7 @@ FORMAT = 1
 _APPLICATION_ID = int.from_bytes(b"ramp")
 _BUSY_TIMEOUT_S = 30
 _CACHE_KIB = 6000
+_LOG_PAGES = 4000
 _KEPT_LOG_BYTES = 64 * 2**20
 
 
@@ -103,6 +104,7 @@ class Database:
             )
             connection.execute("PRAGMA synchronous = FULL")
             connection.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
+            connection.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}")
             connection.execute(f"PRAGMA journal_size_limit = {_KEPT_LOG_BYTES}")
         self._local.connection = connection
         try:

@@ -4,6 +4,7 @@ So they are committed as one row with their readings, and filed in a database of
 """
 
 import threading
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from operator import itemgetter
 from pathlib import Path
@@ -30,6 +31,8 @@ class EventStore:
         self._table = Table(self.database, "events", Event, ["start", "id"], before_reading=self.file)
         self.page = self._table.page
         self._added = self._filed = 0
+        #: Has another process file, and says whether it did.
+        self.delegate: Callable[[], bool] | None = None
 
     @property
     def unfiled(self) -> int:
@@ -50,7 +53,7 @@ class EventStore:
     def file(self) -> None:
         """File all that have been added. Doing so twice, as after a crash, does no harm."""
         added, ((last,),) = self._added, self._main.query("SELECT max(seq) FROM new_events")
-        if last is not None:
+        if last is not None and not (self.delegate and self.delegate()):
             with self._one_at_a_time, self.lock:
                 while self._file_some(last):
                     pass

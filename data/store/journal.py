@@ -1,7 +1,7 @@
 """The journal: every input that changed the engine, in order, until history and a snapshot cover it."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -18,8 +18,8 @@ from .database import Database
 from .history import History
 
 _ROW = np.dtype([("key", "<i4"), ("day", "<i4"), ("time_ms", "<i8"), ("ghi", "<f8")])
-_ENTRIES_AT_ONCE = 256
-_ARCHIVE_ROWS_AT_ONCE = 4_000_000
+_ENTRIES_AT_ONCE, _BYTES_AT_ONCE = 256, 4 * 2**20
+_ARCHIVE_ROWS_AT_ONCE = 3_000_000
 _ARCHIVED = "archived"
 
 #: In place of the solar day of a reading that history must not get.
@@ -89,6 +89,8 @@ class Journal:
         self._history = history
         self._archive_lock = archive_lock
         self._keys: dict[tuple[str, str], int] = {}
+        #: Has another process archive, and says whether it did.
+        self.delegate: Callable[[], bool] | None = None
 
     def codec(self, fleet: Fleet) -> Codec:
         keys = self.keys([(site.id, sensor) for site in fleet.sites for sensor in site.sensor_ids])
@@ -113,11 +115,13 @@ class Journal:
 
     def entries(self, after_seq: int) -> Iterator[tuple[int, str, bytes, int | None]]:
         """Entries with their numbers, up to the last that was there at the start."""
-        sql = "SELECT seq, kind, body, arrived FROM journal WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ?"
-        last_seq = self.last_seq()
-        while rows := self._database.query(sql, [after_seq, last_seq, _ENTRIES_AT_ONCE]):
-            yield from rows
-            after_seq = rows[-1][0]
+        span, last_seq = "FROM journal WHERE seq > ? AND seq <= ? ORDER BY seq", self.last_seq()
+        while sizes := self._database.query(
+            f"SELECT seq, length(body) {span} LIMIT ?", [after_seq, last_seq, _ENTRIES_AT_ONCE]
+        ):
+            through_seq = sizes[np.cumsum([size for _, size in sizes[:-1]]).searchsorted(_BYTES_AT_ONCE)][0]
+            yield from self._database.query(f"SELECT seq, kind, body, arrived {span}", [after_seq, through_seq])
+            after_seq = through_seq
 
     def trim(self, through_seq: int) -> None:
         """Drop entries up to that one, but none that history lacks."""
@@ -130,15 +134,19 @@ class Journal:
 
     def archive(self) -> None:
         """Copy new readings to history."""
+        if self.delegate and self.delegate():
+            return
         with self._archive_lock:
             for seq, rows in self._readings_after(self._database.mark(_ARCHIVED)):
                 sites, sensors = self._names_by_key()
                 site_ids, site_of_key = np.unique(np.array(sites, dtype=object), return_inverse=True)
-                for site, at_site in groups(site_of_key[rows["key"]]):
+                # Narrow numbers sort faster, and in less memory.
+                for site, at_site in groups(site_of_key.astype(np.min_scalar_type(len(site_ids)))[rows["key"]]):
                     for day, on_day in groups(rows["day"][at_site]):
                         readings = _as_readings(rows[at_site[on_day]], sensors)
                         self._history.append(site_ids[site], day_to_date(day), readings)
                 self._database.set_mark(_ARCHIVED, seq)
+                del rows  # Before the next are read.
 
     def recent(self, site: str, after_seq: int = 0) -> tuple[dict[dt.date, Readings], int]:
         """A site's readings after that entry that history may lack, and the last entry that was looked at.
@@ -159,17 +167,15 @@ class Journal:
         return [site for (site,) in self._database.query("SELECT site FROM sensors WHERE sensor = ?", [sensor])]
 
     def _readings_after(self, after_seq: int) -> Iterator[tuple[int, Records]]:
-        bodies: list[bytes] = []
-        size = seq = 0
+        content, seq = bytearray(), 0
         for seq, kind, body, _ in self.entries(after_seq):
             if kind == "readings":
-                bodies.append(body)
-                size += len(body)
-            if size >= _ARCHIVE_ROWS_AT_ONCE * _ROW.itemsize:
-                yield seq, _for_history(bodies)
-                bodies, size = [], 0
+                content += body
+            if len(content) >= _ARCHIVE_ROWS_AT_ONCE * _ROW.itemsize:
+                yield seq, _for_history(content)
+                content = bytearray()
         if seq:
-            yield seq, _for_history(bodies)
+            yield seq, _for_history(content)
 
     def _names_by_key(self) -> tuple[list[str], list[str]]:
         rows = self._database.query("SELECT key, site, sensor FROM sensors ORDER BY key")
@@ -180,8 +186,8 @@ class Journal:
         return sites, sensors
 
 
-def _for_history(bodies: Sequence[bytes]) -> Records:
-    rows = np.frombuffer(b"".join(bodies), _ROW)
+def _for_history(content: bytearray) -> Records:
+    rows = np.frombuffer(content, _ROW)
     kept = rows["day"] != NOT_FOR_HISTORY
     return rows if kept.all() else rows[kept]
 

@@ -1,0 +1,15 @@
+"""Ending a child process together with the service that started it."""
+
+import os
+import sys
+import threading
+
+
+def end_with_the_service() -> None:
+    """Standard input closes when the service stops or dies. The child must be safe to cut short at any point."""
+
+    def wait() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
