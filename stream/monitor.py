@@ -102,10 +102,11 @@ class Monitor:
         with self.lock:
             return take_snapshot(self.engine), self._store.journal.last_seq()
 
-    def checkpoint(self, snapshot: Snapshot, seq: int) -> None:
+    def checkpoint(self, snapshot: Snapshot, seq: int, archive: bool = True) -> None:
         """Step 5, for any thread."""
         needless_through = self._store.snapshots.save(snapshot, seq)
-        self._store.journal.archive()
+        if archive:
+            self._store.journal.archive()
         self._store.journal.trim(needless_through)
 
     def _pass_time(self, tick: Tick) -> Output:

@@ -53,6 +53,7 @@ class Pipeline:
         self._checkpoint: Future[None] | None = None
         self._checkpoint_due_s = time.monotonic() + CHECKPOINT_S
         self._since_checkpoint = 0
+        self._archived_s = time.monotonic()
 
     def __enter__(self) -> "Pipeline":
         self._thread.start()
@@ -160,12 +161,15 @@ class Pipeline:
         with suppress(UnavailableError):
             self.monitor.advance(Tick(clock.now_ms(), self.idle.idle(now_s), self.idle.unheard(now_s)))
             if due and (self._checkpoint is None or self._checkpoint.done()):
-                self._checkpoint = self._housekeeper.submit(self._write_checkpoint, *self.monitor.snapshot())
+                # History takes a file for each site however little is new, so under a flood some checkpoints skip it.
+                archive = now_s - self._archived_s >= CHECKPOINT_S / 10
+                self._checkpoint = self._housekeeper.submit(self._write_checkpoint, *self.monitor.snapshot(), archive)
+                self._archived_s = now_s if archive else self._archived_s
                 self._checkpoint_due_s, self._since_checkpoint = now_s + CHECKPOINT_S, 0
 
-    def _write_checkpoint(self, snapshot: Snapshot, seq: int) -> None:
+    def _write_checkpoint(self, snapshot: Snapshot, seq: int, archive: bool = True) -> None:
         try:
-            self.monitor.checkpoint(snapshot, seq)
+            self.monitor.checkpoint(snapshot, seq, archive)
         except Exception as error:
             self._tally.checkpoint_failures += 1
             expected = isinstance(error, OSError | sqlite3.Error)

@@ -44,7 +44,7 @@ class Store:
         self.calibrations = Calibrations(self.database)
         self.drifts = Drifts(self.database)
         self.profiles = Profiles(self.database)
-        self.snapshots = Snapshots(folder / "snapshots")
+        self.snapshots = Snapshots(folder / "snapshots", self.lock("snapshots"))
 
     def lock(self, name: str) -> FileLock:
         """A lock between processes, which the system frees if its holder dies."""

@@ -37,11 +37,11 @@ def _copy(store: Store, draft: Path, progress: Callable[[float], None]) -> None:
     _mirror_history(store, draft, progress)
     events = store.results.events
     with ExitStack() as held, ExitStack() as main_held:
-        # With this lock, history stays as the journal says it is, and the journal keeps what the snapshots need.
+        # With this lock, history stays as the journal says it is.
         with store.lock("archive"):
             _mirror_history(store, draft, lambda share: None)
-            snapshots = _open_all(store.snapshots.files, held)
-            with events.lock:
+            with events.lock, store.snapshots.lock:
+                snapshots = {path: held.enter_context(path.open("rb")) for path in store.snapshots.files()}
                 main = main_held.enter_context(store.database.frozen())
                 filed = held.enter_context(events.database.frozen())
         _save(main, draft / store.database.path.name)
@@ -60,17 +60,6 @@ def _mirror_history(store: Store, draft: Path, progress: Callable[[float], None]
     for done, (site, date) in enumerate(days, 1):
         store.history.mirror(site, date, draft / "history")
         progress(done / len(days))
-
-
-def _open_all(listing: Callable[[], list[Path]], held: ExitStack) -> dict[Path, BinaryIO]:
-    """An open file stays whole even if the service then deletes it."""
-    paths = listing()
-    try:
-        return {path: held.enter_context(path.open("rb")) for path in paths}
-    except FileNotFoundError:
-        if listing() == paths:
-            raise
-        return _open_all(listing, held)
 
 
 def _copy_file(source: BinaryIO, path: Path) -> None:

@@ -1,6 +1,7 @@
 """The journal: every input that changed the engine, in order, until history and a snapshot cover it."""
 
 import datetime as dt
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -19,7 +20,7 @@ from .history import History
 
 _ROW = np.dtype([("key", "<i4"), ("day", "<i4"), ("time_ms", "<i8"), ("ghi", "<f8")])
 _ENTRIES_AT_ONCE, _BYTES_AT_ONCE = 256, 4 * 2**20
-_ARCHIVE_ROWS_AT_ONCE = 3_000_000
+_ARCHIVE_ROWS_AT_ONCE, _MOST_SHARES = 2_500_000, 5
 _ARCHIVED = "archived"
 
 #: In place of the solar day of a reading that history must not get.
@@ -113,15 +114,13 @@ class Journal:
         rows = self._database.query("SELECT seq FROM sqlite_sequence WHERE name = 'journal'")
         return int(rows[0][0]) if rows else 0
 
-    def entries(self, after_seq: int) -> Iterator[tuple[int, str, bytes, int | None]]:
-        """Entries with their numbers, up to the last that was there at the start."""
-        span, last_seq = "FROM journal WHERE seq > ? AND seq <= ? ORDER BY seq", self.last_seq()
-        while sizes := self._database.query(
-            f"SELECT seq, length(body) {span} LIMIT ?", [after_seq, last_seq, _ENTRIES_AT_ONCE]
-        ):
-            through_seq = sizes[np.cumsum([size for _, size in sizes[:-1]]).searchsorted(_BYTES_AT_ONCE)][0]
-            yield from self._database.query(f"SELECT seq, kind, body, arrived {span}", [after_seq, through_seq])
-            after_seq = through_seq
+    def entries(self, after_seq: int, last_seq: int | None = None) -> Iterator[tuple[int, str, bytes, int | None]]:
+        """Entries with their numbers; by default up to the last that was there at the start."""
+        sql = "SELECT seq, kind, body, arrived FROM journal WHERE seq > ? AND seq <= ? ORDER BY seq"
+        last_seq = self.last_seq() if last_seq is None else last_seq
+        while (span := self._span(after_seq, last_seq, _BYTES_AT_ONCE, _ENTRIES_AT_ONCE))[1]:
+            yield from self._database.query(sql, [after_seq, span[0]])
+            after_seq = span[0]
 
     def trim(self, through_seq: int) -> None:
         """Drop entries up to that one, but none that history lacks."""
@@ -137,45 +136,57 @@ class Journal:
         if self.delegate and self.delegate():
             return
         with self._archive_lock:
-            for seq, rows in self._readings_after(self._database.mark(_ARCHIVED)):
-                sites, sensors = self._names_by_key()
-                site_ids, site_of_key = np.unique(np.array(sites, dtype=object), return_inverse=True)
-                # Narrow numbers sort faster, and in less memory.
-                for site, at_site in groups(site_of_key.astype(np.min_scalar_type(len(site_ids)))[rows["key"]]):
-                    for day, on_day in groups(rows["day"][at_site]):
-                        readings = _as_readings(rows[at_site[on_day]], sensors)
-                        self._history.append(site_ids[site], day_to_date(day), readings)
-                self._database.set_mark(_ARCHIVED, seq)
-                del rows  # Before the next are read.
+            after_seq, last_seq = self._database.mark(_ARCHIVED), self.last_seq()
+            while (span := self._span(after_seq, last_seq, _ARCHIVE_ROWS_AT_ONCE * _MOST_SHARES * _ROW.itemsize))[1]:
+                (through_seq, size), (sites, sensors) = span, self._names_by_key()
+                # A file costs far more than a scan, so a long backlog is taken by shares of the sensors, not of time.
+                shares = math.ceil(size / _ROW.itemsize / _ARCHIVE_ROWS_AT_ONCE)
+                share_of_key = np.arange(len(sites)) * shares // max(len(sites), 1)
+                for share in range(shares):
+                    self._write_history(self._rows(after_seq, through_seq, share_of_key == share), sites, sensors)
+                self._database.set_mark(_ARCHIVED, after_seq := through_seq)
 
     def recent(self, site: str, after_seq: int = 0) -> tuple[dict[dt.date, Readings], int]:
         """A site's readings after that entry that history may lack, and the last entry that was looked at.
 
         Call this before reading history, to miss none.
         """
-        keys = [key for (key,) in self._database.query("SELECT key FROM sensors WHERE site = ?", [site])]
-        seq, parts = max(after_seq, self._database.mark(_ARCHIVED)), [np.empty(0, _ROW)]
-        for last, rows in self._readings_after(seq):
-            parts.append(rows[np.isin(rows["key"], keys)])
-            seq = last
-        rows = np.concatenate(parts)
+        seq = self.last_seq()
         names = dict(self._database.query("SELECT key, sensor FROM sensors WHERE site = ?", [site]))
+        wanted = np.isin(np.arange(max(names, default=0) + 2), list(names))
+        rows = self._rows(max(after_seq, self._database.mark(_ARCHIVED)), seq, wanted)
         return {day_to_date(day): _as_readings(rows[on_day], names) for day, on_day in groups(rows["day"])}, seq
 
     def sites_of(self, sensor: str) -> list[str]:
         """Every site that the sensor has belonged to."""
         return [site for (site,) in self._database.query("SELECT site FROM sensors WHERE sensor = ?", [sensor])]
 
-    def _readings_after(self, after_seq: int) -> Iterator[tuple[int, Records]]:
-        content, seq = bytearray(), 0
-        for seq, kind, body, _ in self.entries(after_seq):
+    def _span(self, after_seq: int, last_seq: int, most_bytes: int, most_entries: int = 100_000) -> tuple[int, int]:
+        """The last of the next entries, which end once they reach a limit; and their size, which is 0 only for none."""
+        sql = "SELECT seq, max(length(body), 1) FROM journal WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ?"
+        size = 0
+        for seq, own in self._database.query_at_once(sql, 2, [after_seq, last_seq, most_entries]):
+            if size < most_bytes:
+                after_seq, size = seq, size + own
+        return after_seq, size
+
+    def _rows(self, after_seq: int, through_seq: int, wanted: Bools) -> Records:
+        """Readings for history. `wanted` is by key, and its last item stands for any later keys too."""
+        content = bytearray()
+        for _, kind, body, _ in self.entries(after_seq, through_seq):
             if kind == "readings":
-                content += body
-            if len(content) >= _ARCHIVE_ROWS_AT_ONCE * _ROW.itemsize:
-                yield seq, _for_history(content)
-                content = bytearray()
-        if seq:
-            yield seq, _for_history(content)
+                rows = np.frombuffer(body, _ROW)
+                kept = wanted.take(rows["key"], mode="clip") & (rows["day"] != NOT_FOR_HISTORY)
+                content += body if kept.all() else rows.compress(kept).tobytes()
+        return np.frombuffer(content, _ROW)
+
+    def _write_history(self, rows: Records, sites: Sequence[str], sensors: Sequence[str]) -> None:
+        site_ids, site_of_key = np.unique(np.array(sites, dtype=object), return_inverse=True)
+        # Narrow numbers sort faster, and in less memory.
+        for site, at_site in groups(site_of_key.astype(np.min_scalar_type(len(site_ids)))[rows["key"]]):
+            own = rows.take(at_site)
+            for day, on_day in groups(own["day"]):
+                self._history.append(site_ids[site], day_to_date(day), _as_readings(own.take(on_day), sensors))
 
     def _names_by_key(self) -> tuple[list[str], list[str]]:
         rows = self._database.query("SELECT key, site, sensor FROM sensors ORDER BY key")
@@ -184,12 +195,6 @@ class Journal:
         for key, site, sensor in rows:
             sites[key], sensors[key] = site, sensor
         return sites, sensors
-
-
-def _for_history(content: bytearray) -> Records:
-    rows = np.frombuffer(content, _ROW)
-    kept = rows["day"] != NOT_FOR_HISTORY
-    return rows if kept.all() else rows[kept]
 
 
 def _as_readings(rows: Records, sensors: Sequence[str] | Mapping[int, str]) -> Readings:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO
 
 import numpy as np
+from filelock import FileLock
 
 from ...models._arrays import Records
 from ..errors import check_format
@@ -42,7 +43,9 @@ class Snapshot:
 class Snapshots:
     """Each file is named for the last journal entry that it covers. Two are kept, in case one is damaged."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, lock: FileLock) -> None:
+        #: While it is held no snapshot is dropped, and so the journal keeps what each of them needs.
+        self.lock = lock
         self._folder = folder
 
     def save(self, snapshot: Snapshot, seq: int) -> int:
@@ -50,8 +53,9 @@ class Snapshots:
         with durable_file(self._folder / f"{seq:015}.npz") as file:
             snapshot.write(file)
         files = self.files()
-        for old in files[:-_GENERATIONS]:
-            old.unlink()
+        with self.lock:
+            for old in files[:-_GENERATIONS]:
+                old.unlink()
         return int(files[-_GENERATIONS].stem) if len(files) >= _GENERATIONS else 0
 
     def latest(self, through_seq: int) -> tuple[Snapshot | None, int]:
