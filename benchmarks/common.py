@@ -103,3 +103,10 @@ class FleetLoad:
         values = self._ghi[row + self._shift, self.sensor % self._ghi.shape[1]]
         time_ms = np.full(len(self.sensor), self._time_ms[row])
         return Readings(self.config.fleet.sensor_ids, self.sensor, time_ms, values)
+
+    def under(self, sun, time_s, number):
+        """That second's values at another time, dimmed to suit each site's sun."""
+        time_ms, sites = np.full(len(self.sensor), time_s * 1000), np.arange(len(self.tables))
+        clear_sky = np.repeat(sun.locate(sites, time_ms[: len(sites)]).clear_sky, SENSORS_EACH)
+        values = self.second(number).ghi * np.minimum(clear_sky / 1000, 1)
+        return Readings(self.config.fleet.sensor_ids, self.sensor, time_ms, values)

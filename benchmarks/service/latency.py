@@ -11,7 +11,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from rampwatch.data.readings import Readings
 from rampwatch.data.store import Store
 from rampwatch.models import Station
 from rampwatch.models.station import day_to_date
@@ -19,10 +18,10 @@ from rampwatch.models.sun import SunTables, locate_sun
 from tests.measured import site_toml
 from tests.receivers import Webhook
 
-from ..common import SENSORS_EACH, FleetLoad, report, whole_day
-from .rig import lanes_of, rig_of
+from ..common import FleetLoad, report, whole_day
+from .rig import bodies_of, lanes_of, rig_of
 
-LANES, SECONDS, PREPARING_S = 20, 240, 25
+LANES, SECONDS, PREPARING_S = 20, 240, 35
 SUNSET_S, MIDNIGHT_S, NIGHTLY_S = 50, 80, 100
 # The first ramps open an alert at nearly every sunny site at once.
 SETTLING_S = 30
@@ -34,6 +33,7 @@ def stations(start_s):
     def with_solar_time(hours, at_s):
         return Station(0, ((hours - at_s / 3600) * 15 + 180) % 360 - 180, 1)
 
+    # A day ends on the first five minutes of solar time that are dark.
     dusk_s = locate_sun(Station(0, 0, 1), np.array([start_s * 1000])).sunset_ms[0] / 1000
     noon, dusk = with_solar_time(12, start_s + NIGHTLY_S), with_solar_time(dusk_s / 3600, start_s + SUNSET_S)
     return [noon, dusk, noon, dusk, with_solar_time(0, start_s + MIDNIGHT_S)] * 200
@@ -42,19 +42,15 @@ def stations(start_s):
 def prepare(start_s, webhook):
     load, places = FleetLoad(), stations(start_s)
     # A short quiet time makes the real ramps open some alerts every second. The sunny sites' night is at noon.
-    shared = f'alerts.quiet = "20s"\ncalibration.at = "12:00"\n[[receivers]]\nname = "local"\nurl = "{webhook.url}"'
+    shared = f'alerts.quiet = "2s"\ncalibration.at = "12:00"\n[[receivers]]\nname = "local"\nurl = "{webhook.url}"'
     tables = [
         site_toml(site.id, place, site.sensor_ids) for site, place in zip(load.config.fleet.sites, places, strict=True)
     ]
-    sun, site = SunTables(places), np.arange(len(places))
-
-    def second(number):
-        time_ms = np.full(len(load.sensor), (start_s + number) * 1000)
-        clear_sky = np.repeat(sun.locate(site, time_ms[: len(site)]).clear_sky, SENSORS_EACH)
-        values = load.second(number).ghi * np.minimum(clear_sky / 1000, 1)
-        return Readings(load.config.fleet.sensor_ids, load.sensor, time_ms, values)
-
-    return [shared, *tables], lanes_of(map(second, range(SECONDS)), LANES), places[0]
+    sun = SunTables(places)
+    # One earlier second gives the sites at dusk some daylight to summarise.
+    earlier = bodies_of(load.under(sun, start_s + SUNSET_S - 320, 0), 1)
+    lanes = lanes_of((load.under(sun, start_s + n, n) for n in range(SECONDS)), LANES)
+    return [shared, *tables], earlier, lanes, places[0]
 
 
 def give_yesterday(rig, station, start_s):
@@ -71,10 +67,11 @@ def main():
     heard, answered = [], []
     with Webhook(answer=lambda body: heard.append((time.time(), body)) or 200) as webhook:
         start_s = int(time.time()) + PREPARING_S
-        tables, lanes, sunny = prepare(start_s, webhook)
+        tables, earlier, lanes, sunny = prepare(start_s, webhook)
         with rig_of(*tables) as rig:
             rig.start()
             give_yesterday(rig, sunny, start_s)
+            rig.flood([earlier])
             assert time.time() < start_s, "the preparations took too long"
 
             def send_on_schedule(lane):
@@ -84,11 +81,11 @@ def main():
                     send(body)
                     answered.append((due_s - start_s, time.time() - due_s))
 
-            with ThreadPoolExecutor(LANES) as pool:
+            with rig.watching_memory() as memory_mb, ThreadPoolExecutor(LANES) as pool:
                 list(pool.map(send_on_schedule, range(LANES)))
             time.sleep(1)
             snapshots = [path.stat().st_mtime - start_s for path in rig.data.glob("snapshots/*.npz")]
-            peak_mb, days = rig.memory_mb(), rig.service.items("days")
+            peak_mb, days = max(memory_mb), rig.service.items("days", site="site1")
             scrapes = rig.ask("sum_over_time(up[10m])"), rig.ask("avg_over_time(scrape_duration_seconds[4m])")
             fitted = rig.service.log.count("nightly calibration")
 
@@ -98,7 +95,7 @@ def main():
             due_s = dt.datetime.fromisoformat(body["start"]).timestamp() + int(body["site"][4:]) * LANES // 1000 / LANES
             alerts.append((due_s - start_s, at_s - due_s))
     print(
-        f"{len(alerts):,} alerts, {len(days):,} days summarised, {len(snapshots)} snapshot, {fitted} sites calibrated, "
+        f"{len(alerts):,} alerts, {len(snapshots)} snapshot, {fitted} sites calibrated, "
         f"{scrapes[0]:.0f} scrapes of {scrapes[1]:.2f} s; peak {peak_mb:,.0f} MB"
     )
     spans = {
@@ -107,7 +104,7 @@ def main():
         "midnight": (MIDNIGHT_S - 1, MIDNIGHT_S + 10),
         "nightly job": (NIGHTLY_S, snapshots[0] - 3),
         "snapshot": (snapshots[0] - 3, snapshots[0] + 20),
-        "all but the burst": (SETTLING_S, SECONDS),
+        "all": (0, SECONDS),
     }
     worst = 0
     for name, (first_s, last_s) in spans.items():
@@ -119,6 +116,6 @@ def main():
             f"{np.percentile(ours, 99):4.0f} ms, "
             f"worst {ours.max():4.0f} ms; acknowledgements 99th {np.percentile(acks, 99):4.0f} ms"
         )
-        worst = max(worst, np.percentile(ours, 99)) if first_s else worst
+        worst = max(worst, np.percentile(ours, 99))
     assert min(len(days), fitted), "the run missed the sunset or the nightly job"
     return [report("The worst 99th percentile", worst, at_most=250, unit=" ms")]

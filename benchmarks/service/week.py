@@ -1,0 +1,29 @@
+"""Memory through a simulated week. A whole one is six billion readings, so each hour gives half a minute."""
+
+import numpy as np
+
+from rampwatch.models.sun import SunTables
+
+from ..common import FleetLoad, report
+from .rig import lanes_of, rig_of
+
+DAYS, STRETCH_S = 7, 30
+
+
+def main():
+    load, peaks_mb = FleetLoad(), []
+    sun, start_s = SunTables([site.station for site in load.config.fleet.sites]), load.second(0).time_ms[0] // 1000
+    with rig_of(*load.tables) as rig:
+        rig.calibrate(load.config.fleet.site_index)
+        rig.start()
+        for day in range(DAYS):
+            moments = [start_s + day * 86400 + hour * 3600 + n for hour in range(24) for n in range(STRETCH_S)]
+            lanes = lanes_of((load.under(sun, moment, n) for n, moment in enumerate(moments)), 2)
+            with rig.watching_memory() as memory_mb:
+                rig.flood(lanes)
+            peaks_mb.append(max(memory_mb))
+    print("Each day's peak, MB:", *np.round(peaks_mb).astype(int))
+    return [
+        report("Peak", max(peaks_mb), at_most=1000, unit=" MB"),
+        report("The last three days over the three before", max(peaks_mb[-3:]) / max(peaks_mb[-6:-3]), at_most=1.05),
+    ]
