@@ -5,7 +5,7 @@ PACKAGES := $(foreach name,models data stream batch cli,-p rampwatch.$(name))
 
 SCHEMA := tests/deploy/grafana
 
-.PHONY: demo test check benchmark dashboards grafana-schema
+.PHONY: demo test check benchmark soak dashboards grafana-schema
 
 demo: $(VENV)/.installed
 	@$(BIN)/rampwatch demo $(ARGS)
@@ -24,6 +24,9 @@ check: $(VENV)/.installed-dev
 benchmark: $(VENV)/.installed-dev
 	@$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[benchmark]'
 	$(BIN)/python -m benchmarks $(ARGS)
+
+soak: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.soak $(ARGS)
 
 dashboards: $(VENV)/.installed
 	$(BIN)/python -m deploy.grafana.build

@@ -3,6 +3,8 @@
 import functools
 import subprocess
 import sys
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -38,6 +40,14 @@ def run(command):
     """Seconds, and the peak memory in MB."""
     done = subprocess.run([sys.executable, "-c", _LAUNCHER, *map(str, command)], capture_output=True, check=True)
     return tuple(map(float, done.stdout.split()))
+
+
+def children_of(pid):
+    children = []
+    for listing in Path(f"/proc/{pid}/task").glob("*/children"):
+        with suppress(OSError):  # The thread has just ended.
+            children += map(int, listing.read_text().split())
+    return children
 
 
 @functools.cache

@@ -96,11 +96,11 @@ class Monitor:
                 log.info("%s: now scoring with calibration %d", record.site, record.version)
         self._commit()
 
-    def snapshot(self) -> tuple[Snapshot, int]:
+    def snapshot(self, spare: Snapshot | None = None) -> tuple[Snapshot, int]:
         """The engine's state, and the last journal entry that it covers."""
         self.look_ahead()
         with self.lock:
-            return take_snapshot(self.engine), self._store.journal.last_seq()
+            return take_snapshot(self.engine, spare), self._store.journal.last_seq()
 
     def checkpoint(self, snapshot: Snapshot, seq: int, archive: bool = True) -> None:
         """Step 5, for any thread."""

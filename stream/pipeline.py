@@ -21,6 +21,7 @@ from .engine_samples import engine_samples
 from .idle import IdleWatch
 from .metrics import Sample
 from .monitor import Monitor
+from .state import take_snapshot
 from .status import Live, SiteView
 from .tally import Tally
 
@@ -29,6 +30,8 @@ _GROUP_READINGS = 100_000
 #: A checkpoint follows this many readings or seconds, which bounds both the journal and a restart's replay.
 CHECKPOINT_READINGS = 2_000_000
 CHECKPOINT_S = 300.0
+# A snapshot grows with the fleet, so a larger one must not take them more often.
+_CHECKPOINT_READINGS_A_SENSOR = 200
 
 _Job = tuple[Readings, Future[Verdicts]]
 
@@ -51,6 +54,8 @@ class Pipeline:
         self._thread = threading.Thread(target=self._run, name="pipeline")
         self._housekeeper = ThreadPoolExecutor(1, "checkpoint")
         self._checkpoint: Future[None] | None = None
+        # One checkpoint is written at a time, so all can use the same memory.
+        self._spare = take_snapshot(monitor.engine)
         self._checkpoint_due_s = time.monotonic() + CHECKPOINT_S
         self._since_checkpoint = 0
         self._archived_s = time.monotonic()
@@ -65,7 +70,7 @@ class Pipeline:
         self._housekeeper.shutdown()
         if not self.failed:
             with suppress(UnavailableError):
-                self._write_checkpoint(*self.monitor.snapshot())
+                self._write_checkpoint(*self.monitor.snapshot(self._spare))
 
     @property
     def trouble(self) -> str | None:
@@ -157,13 +162,16 @@ class Pipeline:
 
     def _tick(self) -> None:
         now_s = time.monotonic()
-        due = self._since_checkpoint >= CHECKPOINT_READINGS or now_s >= self._checkpoint_due_s
+        enough = max(CHECKPOINT_READINGS, _CHECKPOINT_READINGS_A_SENSOR * len(self.fleet.sensor_ids))
+        due = self._since_checkpoint >= enough or now_s >= self._checkpoint_due_s
         with suppress(UnavailableError):
             self.monitor.advance(Tick(clock.now_ms(), self.idle.idle(now_s), self.idle.unheard(now_s)))
             if due and (self._checkpoint is None or self._checkpoint.done()):
                 # History takes a file for each site however little is new, so under a flood some checkpoints skip it.
                 archive = now_s - self._archived_s >= CHECKPOINT_S / 10
-                self._checkpoint = self._housekeeper.submit(self._write_checkpoint, *self.monitor.snapshot(), archive)
+                self._checkpoint = self._housekeeper.submit(
+                    self._write_checkpoint, *self.monitor.snapshot(self._spare), archive
+                )
                 self._archived_s = now_s if archive else self._archived_s
                 self._checkpoint_due_s, self._since_checkpoint = now_s + CHECKPOINT_S, 0
 

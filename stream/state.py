@@ -34,8 +34,11 @@ class _Layout(msgspec.Struct):
     parts: dict[str, list[str]]
 
 
-def take_snapshot(engine: Engine) -> Snapshot:
-    """A copy, so the engine may go on while it is written."""
+def take_snapshot(engine: Engine, spare: Snapshot | None = None) -> Snapshot:
+    """A copy, so the engine may go on while it is written.
+
+    An earlier one of this engine can be given to overwrite, which is far quicker than touching new memory.
+    """
     layout = _Layout(
         [_SavedSite(site.id, site.station, site.sensor_ids) for site in engine.fleet.sites],
         [_SavedBank(bank.windows_s, bank.sensors.tolist()) for bank in engine.banks],
@@ -48,12 +51,17 @@ def take_snapshot(engine: Engine) -> Snapshot:
         arrays |= {f"{name}_{number}": state for name, state in bank.state.items()}
     for part in engine.parts:
         arrays |= {f"{part.kind}_{name}": state for name, state in (part.sensor_state() | part.site_state()).items()}
-    return Snapshot(msgspec.json.encode(layout), {name: _copy(state) for name, state in arrays.items()})
+    copies = {
+        name: _copy(state, spare.arrays[name] if spare else np.empty_like(state)) for name, state in arrays.items()
+    }
+    return Snapshot(msgspec.json.encode(layout), copies)
 
 
-def _copy(state: Records) -> Records:
+def _copy(state: Records, target: Records) -> Records:
     # Copying as bytes is several times faster than field by field.
-    return state.view(np.uint8).copy().view(state.dtype) if state.dtype.names else state.copy("K")
+    kind = np.dtype(np.uint8) if state.dtype.names else state.dtype
+    np.copyto(target.view(kind), state.view(kind))
+    return target
 
 
 def restore(engine: Engine, snapshot: Snapshot) -> None:

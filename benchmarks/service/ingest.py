@@ -11,9 +11,9 @@ import numpy as np
 from rampwatch.data.store import Store
 
 from ..common import FleetLoad, report
-from .rig import lanes_of, rig_of, size_of
+from .rig import SCRAPE_S, lanes_of, rig_of, size_of
 
-READINGS, LANES = 19_900_000, 2
+READINGS, LANES = 23_900_000, 2
 
 Figures = namedtuple("Figures", "rate decoding peak_mb restart_s")
 
@@ -42,7 +42,8 @@ def measure(sites, calibrated):
     def decoding_rates():
         return [decoding_rate(lanes[0][part[0] : part[-1] + 1], load.config.fleet.sensor_index) for part in tenths]
 
-    with rig_of(*load.tables) as rig:
+    # A flood passes a tenth as many seconds at ten times the sensors, and has as many scrapes in each.
+    with rig_of(*load.tables, scrape_s=SCRAPE_S * sites // 1000) as rig:
         rig.calibrate(load.config.fleet.site_index if calibrated else [])
         rig.start()
         before = decoding_rates()

@@ -17,18 +17,18 @@ from rampwatch.data.store import Store
 from tests.programs import Programs, find, free_port
 from tests.running import Services, write_config
 
-from ..common import oahu_calibration
+from ..common import children_of, oahu_calibration
 
 SCRAPE_S = 5
 
 
 class Rig:
-    def __init__(self, folder, services, programs):
+    def __init__(self, folder, services, programs, scrape_s):
         self.folder, self.data, self._services = folder, folder / "rampwatch-data", services
         self.port, port = free_port(), free_port()
         job = {"job_name": "rampwatch", "static_configs": [{"targets": [f"127.0.0.1:{self.port}"]}]}
         (folder / "prometheus.yml").write_text(
-            json.dumps({"global": {"scrape_interval": f"{SCRAPE_S}s"}, "scrape_configs": [job]})
+            json.dumps({"global": {"scrape_interval": f"{scrape_s}s"}, "scrape_configs": [job]})
         )
         flags = "--config.file=prometheus.yml", "--storage.tsdb.path=tsdb", f"--web.listen-address=127.0.0.1:{port}"
         self._prometheus = programs.start([find("prometheus"), *flags], port)
@@ -54,10 +54,9 @@ class Rig:
         """Of the service and its helper. Pages that they share count once."""
         pid = self.service.process.pid
         total_kib = _kib(pid, "VmRSS")
-        for listing in Path(f"/proc/{pid}/task").glob("*/children"):
-            for child in listing.read_text().split():
-                if "helper" in Path(f"/proc/{child}/cmdline").read_text():
-                    total_kib += _kib(child, "RssAnon")
+        for child in children_of(pid):
+            if "helper" in Path(f"/proc/{child}/cmdline").read_text():
+                total_kib += _kib(child, "RssAnon")
         return total_kib * 1024 / 1e6
 
     @contextmanager
@@ -100,9 +99,9 @@ def _kib(pid, field):
 
 
 @contextmanager
-def rig_of(*tables):
+def rig_of(*tables, scrape_s=SCRAPE_S):
     with tempfile.TemporaryDirectory() as name, Services() as services, Programs(Path(name)) as programs:
-        yield Rig(write_config(Path(name), *tables), services, programs)
+        yield Rig(write_config(Path(name), *tables), services, programs, scrape_s)
 
 
 class Row(msgspec.Struct, gc=False):

@@ -1,12 +1,30 @@
 """Writing files so that a crash leaves either the whole file or none."""
 
+import io
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 DRAFT = ".draft"
+_SYNC_EVERY_BYTES = 4 * 2**20
+
+
+class _SyncingFile(io.BufferedWriter):
+    """One long sync at the end of a large file would hold up every commit on the same disk."""
+
+    _unsynced = 0
+
+    def write(self, content: Any) -> int:
+        whole = memoryview(content).cast("B")
+        for start in range(0, len(whole), _SYNC_EVERY_BYTES):
+            self._unsynced += super().write(whole[start : start + _SYNC_EVERY_BYTES])
+            if self._unsynced >= _SYNC_EVERY_BYTES:
+                self.flush()
+                os.fsync(self.fileno())
+                self._unsynced = 0
+        return len(whole)
 
 
 @contextmanager
@@ -16,7 +34,7 @@ def durable_file(path: Path, shared_folder: bool = False) -> Iterator[BinaryIO]:
     # One fixed, hidden name: readers of the folder skip it, and what a crash leaves is overwritten.
     draft = path.with_name(f".{path.name}{DRAFT}" if shared_folder else DRAFT)
     try:
-        with draft.open("wb") as file:
+        with _SyncingFile(io.FileIO(draft, "w")) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())

@@ -20,6 +20,8 @@ from ..logs import log_to_stderr
 from . import Store
 
 _ASK, _DONE, _FAILED = b"?", b"+", b"-"
+# Both allocators would otherwise keep what each thread has ever used.
+_THRIFT = {"MALLOC_ARENA_MAX": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +63,9 @@ class Helper:
         with their_events, their_history:
             theirs = their_events.fileno(), their_history.fileno()
             command = [sys.executable, "-P", "-m", __name__, str(self._store.folder), *map(str, theirs)]
-            self._process = subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=theirs, start_new_session=True)
+            self._process = subprocess.Popen(
+                command, stdin=subprocess.PIPE, pass_fds=theirs, env=_THRIFT | dict(os.environ), start_new_session=True
+            )
 
     def _end(self) -> None:
         if self._process is not None:

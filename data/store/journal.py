@@ -20,7 +20,7 @@ from .history import History
 
 _ROW = np.dtype([("key", "<i4"), ("day", "<i4"), ("time_ms", "<i8"), ("ghi", "<f8")])
 _ENTRIES_AT_ONCE, _BYTES_AT_ONCE = 256, 4 * 2**20
-_ARCHIVE_ROWS_AT_ONCE, _MOST_SHARES = 2_500_000, 5
+_ARCHIVE_ROWS_AT_ONCE, _MOST_SHARES = 2_000_000, 6
 _ARCHIVED = "archived"
 
 #: In place of the solar day of a reading that history must not get.

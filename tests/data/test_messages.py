@@ -107,3 +107,14 @@ def test_any_bytes_get_a_receipt(pieces):
 def test_encoding_round_trips():
     sent = around_noon(FLEET, [("b", 0.123, 812.4), ("a", 1, np.nan)])
     np.testing.assert_equal(vars(decode(encode_readings(sent))[0]), vars(sent))
+
+
+def test_a_remembered_list_of_sensors_never_stands_for_another():
+    names = [f"s{number}" for number in range(150)]
+    fleet, rng = config_of(equator_toml(names)).fleet, np.random.default_rng(0)
+    for _ in range(20):
+        asked = [names[0], *rng.permutation(names[1:]).tolist()[: rng.integers(100, 149)], *["x"] * rng.integers(2)]
+        for _ in range(2):
+            numbers = fleet.numbers_of(list(asked))
+            assert numbers.tolist() == [fleet.sensor_index.get(name, -1) for name in asked]
+            numbers[:] = 0

@@ -1,0 +1,170 @@
+"""Kill -9 a loaded service again and again, then compare all that it stored with an undisturbed run's.
+
+Senders repeat only what got no answer, so a reading that was acknowledged and lost would be missing at the end.
+The files that a kill leaves behind show what it interrupted.
+"""
+
+import argparse
+import itertools
+import os
+import random
+import signal
+import sys
+import tempfile
+import time
+from collections import Counter, deque
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+import filelock
+import httpx
+import numpy as np
+
+from rampwatch.batch.importing import import_readings
+from rampwatch.batch.simulated import SimulatedSite
+from rampwatch.data import clock
+from rampwatch.data.config import load_config
+from rampwatch.data.readings import Readings
+from rampwatch.data.store import Store, history
+from rampwatch.models import CloudField, Station
+from tests.making import equator_toml
+from tests.running import HURRY, Services, command_after, eventually, write_config
+
+from .common import children_of
+
+STATION, FIRST_DAY, PAST_DAYS, BATCH = Station(0, 0, 10), 19_800, 10, 90
+SITES = {site: [f"{site}-{number}" for number in range(3)] for site in ("north", "south", "hill")}
+AHEAD = 'forecast = { probability = true }\nplant = { rating = "5MW" }'
+# As a large fleet runs, with its helper process, but with checkpoints and looks for nightly work all the time.
+COMMAND = command_after(
+    f"{HURRY}\nfrom rampwatch.batch import schedule; schedule._LOOK_EVERY_S = 0.1\n"
+    "from rampwatch.data.store import helper; helper.is_worthwhile = lambda _: True"
+)
+
+
+def day_of(site, day):
+    """Simulated, round the clock."""
+    seed, sensors = day * 10 + list(SITES).index(site), SITES[site]
+    field = CloudField(random.Random(seed).uniform(0.1, 0.7), 0.45, wind_m_s=4, pixel_m=32, seed=seed)
+    sky = SimulatedSite(STATION, sensors, np.arange(3) * 150.0, np.arange(3) * 150.0)
+    light, time_ms = sky.day(day, field), np.repeat(sky.slots_ms(day), 3)
+    ghi, first = np.zeros(len(time_ms)), time_ms.searchsorted(light.time_ms[0])
+    ghi[first : first + len(light)] = light.ghi
+    return Readings(sensors, np.tile(np.arange(3), len(time_ms) // 3), time_ms, ghi)
+
+
+class Run:
+    """Each day is sent, and then the service's own nightly job calibrates on it."""
+
+    def __init__(self, folder):
+        tables = [equator_toml(own, STATION, site, AHEAD * (site == "hill")) for site, own in SITES.items()]
+        config = load_config(write_config(folder, *tables) / "rampwatch.toml")
+        self.folder, self.store, self.days, self.at_night = folder, Store(config.data_dir), 0, False
+        self.unsent, self.last_day = [], sys.maxsize
+        for site, day in itertools.product(config.fleet.sites, range(FIRST_DAY - PAST_DAYS, FIRST_DAY)):
+            import_readings(self.store, site, day_of(site.id, day), clock.now_ms())
+
+    def go_on(self, service):
+        """Until the last day is calibrated, or the service is gone."""
+        with suppress(httpx.TransportError), ThreadPoolExecutor(len(SITES)) as pool:
+            while True:
+                list(pool.map(lambda batches: self._send(service, batches), self.unsent))
+                if not self.at_night:
+                    self.at_night = True
+                    with self.store.database.transaction() as connection:
+                        connection.execute("UPDATE nightly_runs SET ran = 0")
+                eventually(lambda: self._is_calibrated() or not service.http.get("/healthz"))
+                if self.days >= self.last_day:
+                    return
+                days = [day_of(site, FIRST_DAY + self.days) for site in SITES]
+                self.unsent = [deque(day[n : n + BATCH] for n in range(0, len(day), BATCH)) for day in days]
+                self.days, self.at_night = self.days + 1, False
+
+    def _send(self, service, batches):
+        while batches:
+            service.post(batches[0])
+            batches.popleft()
+
+    def _is_calibrated(self):
+        runs = self.store.calibrations.runs().values()
+        return len(runs) == len(SITES) and all(run.ran.year > 1970 for run in runs) and not self.in_calibration()
+
+    def in_snapshot(self):
+        return (self.store.folder / "snapshots/.draft").exists()
+
+    def in_compaction(self):
+        folders = self.store.folder.glob(f"history/*/date={np.datetime64(FIRST_DAY + self.days - 1, 'D')}")
+        return any(len(list(folder.glob("*.parquet"))) > history._MAX_PARTS for folder in folders)
+
+    def in_calibration(self):
+        try:
+            with self.store.lock("nightly").acquire(blocking=False):
+                return False
+        except filelock.Timeout:
+            return True
+
+    def results(self, services):
+        service = services.start(self.folder, command=COMMAND)
+        self.go_on(service)
+        eventually(lambda: not service.items("alerts", state="open"))
+        routes = "readings", "events", "alerts", "days", "calibrations"
+        found = {(route, site): service.items(route, site=site) for route in routes for site in SITES}
+        for site in SITES:
+            found["calibrations", site] = [each | {"created": None} for each in found["calibrations", site]]
+        assert service.end() == 0
+        return found
+
+
+def kill_once(run, services, rng):
+    """Returns what the kill interrupted. Half the time the service's own child processes are killed with it."""
+    service = services.start(run.folder, command=COMMAND)
+    with ThreadPoolExecutor(1) as pool:
+        going = pool.submit(run.go_on, service)
+        aim = rng.choice([run.in_snapshot, run.in_compaction, run.in_calibration, lambda: True, lambda: True])
+        if run.at_night and rng.random() < 0.6:
+            aim = run.in_calibration
+        time.sleep(rng.uniform(0, 0.8))
+        give_up_s = time.monotonic() + 4
+        while not aim() and time.monotonic() < give_up_s:
+            time.sleep(0.001)
+        time.sleep(rng.uniform(0, 0.3) if aim == run.in_calibration else 0)
+        calibrating, children = run.in_calibration(), children_of(service.process.pid) * rng.randrange(2)
+        for pid in (service.process.pid, *children):
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+        going.result()
+    assert service.end(signal.SIGKILL) == -signal.SIGKILL, service.log
+    eventually(lambda: not run.in_calibration())
+    found = {"a snapshot": run.in_snapshot(), "compaction": run.in_compaction(), "calibration": calibrating}
+    (run.store.folder / "snapshots/.draft").unlink(missing_ok=True)  # Or it would count again.
+    return [name for name, interrupted in found.items() if interrupted]
+
+
+def main(kills, seed):
+    rng, during = random.Random(seed), Counter()
+    with tempfile.TemporaryDirectory() as folder, Services() as services:
+        killed = Run(Path(folder) / "killed")
+        for number in range(1, kills + 1):
+            during.update(kill_once(killed, services, rng))
+            if number % 10 == 0:
+                print(f"{number} kills in {killed.days} days; during {dict(during)}", flush=True)
+        calm = Run(Path(folder) / "calm")
+        calm.last_day = killed.last_day = killed.days
+        ours, theirs = killed.results(services), calm.results(services)
+        complaints = [line for line in services[-2].log.splitlines() if "ERROR" in line or "Traceback" in line]
+    different = [key for key in theirs if ours[key] != theirs[key]]
+    for key in different:
+        print(key, "differs first at", next(p for p in itertools.zip_longest(ours[key], theirs[key]) if p[0] != p[1]))
+    counts = Counter()
+    for (route, _), items in ours.items():
+        counts[route] += len(items)
+    print(f"Compared {dict(counts)}: {'DIFFERENT' if different else 'the same'}", *complaints[:10], sep="\n")
+    return not different and not complaints and len(during) == 3
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.soak", description=__doc__)
+    parser.add_argument("--kills", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    sys.exit(not main(**vars(parser.parse_args())))
