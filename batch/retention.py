@@ -8,6 +8,7 @@ from ..data.store import Store
 from ..models.station import DAY_MS, date_to_day
 
 log = logging.getLogger(__name__)
+log.setLevel(logging.INFO)  # A deletion is told even where a command is otherwise quiet.
 
 
 def first_kept(store: Store, site: Site, days: int | None, through: dt.date) -> dt.date:

@@ -121,14 +121,14 @@ def kill_once(run, services, rng):
     service = services.start(run.folder, command=COMMAND)
     with ThreadPoolExecutor(1) as pool:
         going = pool.submit(run.go_on, service)
-        aim = rng.choice([run.in_snapshot, run.in_compaction, run.in_calibration, lambda: True, lambda: True])
-        if run.at_night and rng.random() < 0.6:
-            aim = run.in_calibration
-        time.sleep(rng.uniform(0, 0.8))
-        give_up_s = time.monotonic() + 4
+        time.sleep(rng.uniform(0, 2))
+        aim = rng.choice([run.in_snapshot, run.in_compaction, run.in_compaction, lambda: True])
+        if run.at_night:
+            aim = rng.choice([run.in_calibration, lambda: not run.at_night])
+        give_up_s = time.monotonic() + 6
         while not aim() and time.monotonic() < give_up_s:
             time.sleep(0.001)
-        time.sleep(rng.uniform(0, 0.3) if aim == run.in_calibration else 0)
+        time.sleep(rng.uniform(0.5, 1.5) if aim == run.in_calibration else 0)
         calibrating, children = run.in_calibration(), children_of(service.process.pid) * rng.randrange(2)
         for pid in (service.process.pid, *children):
             with suppress(ProcessLookupError):
