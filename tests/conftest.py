@@ -39,7 +39,7 @@ def programs(tmp_path):
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail a test that would skip for want of a program")
-    parser.addoption("--thorough", action="store_true", help="also run the longest repeats on measured data")
+    parser.addoption("--thorough", action="store_true", help="also run the longest tests")
     parser.addoption("--rounds", type=int, default=1, help="how many times to run each Kafka fault")
 
 

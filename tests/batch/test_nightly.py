@@ -205,7 +205,7 @@ def test_cron_users_can_turn_the_schedule_off():
     ("dataset", "history_days"),
     [
         pytest.param(measured.SEATTLE, 90, marks=pytest.mark.thorough),
-        (measured.SACRAMENTO, 90),
+        pytest.param(measured.SACRAMENTO, 90, marks=pytest.mark.thorough),
         (measured.BROOKHAVEN, 18),
         (measured.ALBUQUERQUE, 90),
     ],

@@ -139,7 +139,10 @@ def frozen_worker_wakes(fleet, feeder, rng):
         eventually(lambda: sharing(*workers))
 
 
-@pytest.mark.parametrize("fault", [kill_9, second_worker_joins, rolling_restart, frozen_worker_wakes])
+@pytest.mark.parametrize(
+    "fault",
+    [kill_9, second_worker_joins, pytest.param(rolling_restart, marks=pytest.mark.thorough), frozen_worker_wakes],
+)
 def test_a_fault_of_the_workers_changes_nothing(fault, round_number, case, programs, services):
     fleet = Fleet(programs, programs.kafka(), *case[0])
     assert len({fleet.cluster.partition_of(site) for site in SITES}) == 4
