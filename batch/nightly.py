@@ -92,14 +92,15 @@ def _run_site(store: Store, site: Site, now_ms: int, request: Request) -> Iterat
     store.calibrations.promote(site.id)
     if (in_force := store.calibrations.in_force(site.id)) is not None:
         store.results.reclass_provisional_days(site.id, in_force.darr_range)
-    if (site.drift.classes or site.drift.sensors) and is_routine:
+    if not is_routine:
+        return
+    if site.drift.classes or site.drift.sensors:
         record_drift(store, site, last, changed_on, now_ms)
-    if (site.planning.scenarios or site.planning.storage) and is_routine:
+    if site.planning.scenarios or site.planning.storage:
         from .planning.refresh import refresh_planning  # Its libraries take a second to load.
 
         refresh_planning(store, site, last)
-    if is_routine:
-        apply_retention(store, site, finished)
+    apply_retention(store, site, finished)
 
 
 def _fit_night(

@@ -5,7 +5,7 @@ import logging
 
 from ..data.settings import Site
 from ..data.store import Store
-from ..models.station import DAY_MS, date_to_day
+from ..models.station import date_to_day
 
 log = logging.getLogger(__name__)
 log.setLevel(logging.INFO)  # A deletion is told even where a command is otherwise quiet.
@@ -30,4 +30,4 @@ def apply_retention(store: Store, site: Site, through: dt.date) -> None:
         (retention.alerts_days, store.results.delete_alerts),
     ):
         if (first := first_kept(store, site, days, through)) > dt.date.min:
-            delete(site.id, date_to_day(first) * DAY_MS - site.station.solar_offset_ms)
+            delete(site.id, site.station.day_start_ms(date_to_day(first)))

@@ -175,12 +175,9 @@ def _as_columns(items: list[Reading], malformed: dict[int, str], fleet: Fleet, s
 
 def _times_ms(stamps: list[float | str | None]) -> Ints:
     """A fleet reports many readings at each stamp, so each is parsed once."""
-    all_alike = stamps[:1] == stamps[-1:] and stamps[1:] == stamps[:-1]
-    parsed = {
-        stamp: _NO_TIME if stamp is None else stamp_ms(stamp) for stamp in set(stamps[:1] if all_alike else stamps)
-    }
-    if len(parsed) == 1:
-        return np.full(len(stamps), parsed[stamps[0]], np.int64)
+    if len(stamps) > 1 and stamps[0] == stamps[-1] and stamps[1:] == stamps[:-1]:
+        return _times_ms(stamps[:1]).repeat(len(stamps))
+    parsed = {stamp: _NO_TIME if stamp is None else stamp_ms(stamp) for stamp in set(stamps)}
     return np.fromiter(map(parsed.__getitem__, stamps), np.int64, len(stamps))
 
 

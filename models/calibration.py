@@ -115,7 +115,7 @@ class Fitter:
 
     def _clear_sky_ramp(self, date: dt.date, window_s: float) -> float:
         """The largest change of clear-sky GHI over a window on that date, W/m²."""
-        time_ms = date_to_day(date) * DAY_MS - self.station.solar_offset_ms + np.arange(0, DAY_MS, 300_000)
+        time_ms = self.station.day_start_ms(date_to_day(date)) + np.arange(0, DAY_MS, 300_000)
         now, later = (locate_sun(self.station, time_ms + lag).clear_sky for lag in (0, to_ms(window_s)))
         return float(np.abs(later - now).max())
 

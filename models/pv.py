@@ -93,7 +93,7 @@ def power_days(station: Station, array: Array, time_ms: Ints, power: Floats) -> 
     first = np.diff(sun.slot, prepend=sun.slot[:1] - 1) > 0
     sun, time_ms, power = sun[first], time_ms[first], power[first]
     days, day = np.unique(sun.day, return_inverse=True)
-    knots_ms = (days[:, None] * DAY_MS - station.solar_offset_ms + np.arange(0, DAY_MS, _KNOT_MS)).ravel()
+    knots_ms = (station.day_start_ms(days[:, None]) + np.arange(0, DAY_MS, _KNOT_MS)).ravel()
     clear = _Sky(station, knots_ms).power(array)
     daylight = locate_sun(station, knots_ms - station.midpoint_ms).daylight
     daily = (clear * daylight).reshape(len(days), -1).sum(axis=1) * _KNOT_MS / station.step_ms

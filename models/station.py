@@ -72,6 +72,10 @@ class Station:
         east_m = east_deg * METRES_PER_DEGREE * math.cos(math.radians(self.latitude))
         return east_m, (latitude - self.latitude) * METRES_PER_DEGREE
 
+    def day_start_ms(self, day: _Whole) -> _Whole:
+        """The solar midnight that begins a day. Internal."""
+        return day * DAY_MS - self.solar_offset_ms
+
     def day_at(self, time_ms: int) -> int:
         """The solar day that is running at an instant, in days since 1970."""
         return (time_ms + self.solar_offset_ms) // DAY_MS

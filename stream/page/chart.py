@@ -27,7 +27,7 @@ _LATELY_MS = 600_000
 
 def day_span(site: Site, day: int) -> tuple[int, int]:
     """From an hour before sunrise until an hour after sunset."""
-    start_ms = day * DAY_MS - site.station.solar_offset_ms
+    start_ms = site.station.day_start_ms(day)
     sun, margin_ms = locate_sun(site.station, np.array([start_ms + DAY_MS // 2])), 3_600_000
     return max(int(sun.sunrise_ms[0]) - margin_ms, start_ms), min(int(sun.sunset_ms[0]) + margin_ms, start_ms + DAY_MS)
 

@@ -14,14 +14,14 @@ from rampwatch.stream.engine import Engine
 from rampwatch.stream.monitor import Monitor
 from rampwatch.stream.pipeline import Pipeline
 from rampwatch.stream.tally import Tally
-from tests.making import NOON_S, around_noon, config_of, equator_toml, readings_of, simulated
+from tests.making import NOON_S, around_noon, batches_of, config_of, equator_toml, readings_of, simulated
 
 from .playing import LONG_AFTER_MS, final, finish
 
 STATION = Station(0, 0, 10)
 FLEET = config_of(equator_toml(station=STATION)).fleet
-READINGS = readings_of(simulated(STATION, 2, coverage=0.4))
-PARTS = [READINGS[start : start + 3000] for start in range(0, len(READINGS), 3000)]
+FRAME = simulated(STATION, 2, coverage=0.4)
+READINGS, PARTS = readings_of(FRAME), batches_of(FRAME, 3000)
 MUCH_LATER = Tick(LONG_AFTER_MS, idle=np.ones(2, bool), unheard=np.zeros(2, bool))
 
 
