@@ -15,11 +15,11 @@ from ..data.settings import Site
 from ..data.store import Store
 from ..data.store.profiles import EXPIRED
 from ..models._arrays import Floats
-from ..models.daily import DayIndices
-from ..models.faults import KIND_OF, Fault, FaultKind, fault_on
+from ..models.quality.faults import KIND_OF, Fault, FaultKind, fault_on
 from ..models.series import Series, profile_of
-from ..models.station import Station, day_to_date
-from ..models.sun import locate_sun
+from ..models.solar.station import Station, day_to_date
+from ..models.solar.sun import locate_sun
+from ..models.variability.daily import DayIndices
 from .retention import first_kept
 
 log = logging.getLogger(__name__)

@@ -8,8 +8,8 @@ import numpy as np
 from ..data.readings import Outcome, Readings, groups, screen
 from ..data.settings import Site
 from ..data.store import Store
-from ..models.station import day_to_date
-from ..models.sun import locate_sun
+from ..models.solar.station import day_to_date
+from ..models.solar.sun import locate_sun
 
 
 @dataclass

@@ -11,9 +11,9 @@ from ..data.records import CalibrationRecord
 from ..data.settings import Site
 from ..data.store import Store
 from ..data.store.calibrations import Status
-from ..models.calibration import Fitter, Method
-from ..models.ibedi import EXTREME_DAYS, DegenerateFitError
-from ..models.sky import DarrRange
+from ..models.ramps.calibration import Fitter, Method
+from ..models.ramps.ibedi import EXTREME_DAYS, DegenerateFitError
+from ..models.variability.sky import DarrRange
 from .days import last_finished_date, refresh_days, stored_ramps
 from .retention import apply_retention
 

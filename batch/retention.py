@@ -5,7 +5,7 @@ import logging
 
 from ..data.settings import Site
 from ..data.store import Store
-from ..models.station import date_to_day
+from ..models.solar.station import date_to_day
 
 log = logging.getLogger(__name__)
 log.setLevel(logging.INFO)  # A deletion is told even where a command is otherwise quiet.

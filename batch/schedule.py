@@ -13,7 +13,7 @@ from ..data.config import Config
 from ..data.settings import Site
 from ..data.store import Store
 from ..data.store.calibrations import Run
-from ..models.station import DAY_MS, to_ms
+from ..models.solar.station import DAY_MS, to_ms
 from .nightly import NO_HISTORY
 
 _LOOK_EVERY_S = 20

@@ -8,10 +8,10 @@ import numpy as np
 from ..data.readings import Readings
 from ..data.settings import Site
 from ..models._arrays import Floats, Ints
-from ..models.clouds import DIFFUSE_SHARE, CloudField, shaded_ghi
-from ..models.fractal import FRAME_M
-from ..models.station import DAY_MS, Station
-from ..models.sun import locate_sun
+from ..models.planning.clouds import DIFFUSE_SHARE, CloudField, shaded_ghi
+from ..models.planning.fractal import FRAME_M
+from ..models.solar.station import DAY_MS, Station
+from ..models.solar.sun import locate_sun
 
 _NOISE = 0.3
 _SPACING_M = 120

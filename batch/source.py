@@ -12,8 +12,8 @@ from ..data.files.table import Table, Track, days_in
 from ..data.readings import Readings, groups
 from ..data.settings import Site
 from ..data.store import Store
-from ..models.faults import FaultKind, fault_on
-from ..models.station import DAY_MS, Station, date_to_day, day_to_date
+from ..models.quality.faults import FaultKind, fault_on
+from ..models.solar.station import DAY_MS, Station, date_to_day, day_to_date
 from .days import alerted_faults
 
 # Enough for the fixed cost of a series not to count, and little enough for its temporaries to stay small.

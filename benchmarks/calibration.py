@@ -6,7 +6,7 @@ from unittest import mock
 
 import numpy as np
 
-from rampwatch.models import ibedi
+from rampwatch.models.ramps import ibedi
 from tests import measured
 from tests.nights import jumps, replay_nights
 

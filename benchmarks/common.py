@@ -12,7 +12,7 @@ import pandas as pd
 from rampwatch.batch.simulated import SimulatedSite
 from rampwatch.data.readings import Readings
 from rampwatch.models import CloudField, Series
-from rampwatch.models.sun import locate_sun
+from rampwatch.models.solar.sun import locate_sun
 from tests import measured
 from tests.making import config_of, simulated
 

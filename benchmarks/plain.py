@@ -9,7 +9,7 @@ from collections import deque
 
 import numpy as np
 
-from rampwatch.models.sun import locate_sun
+from rampwatch.models.solar.sun import locate_sun
 
 LEVELS = 11
 RECENT_WEIGHT = 1 - math.exp(-1 / 600)

@@ -12,7 +12,6 @@ import pandas as pd
 from msgspec.structs import replace
 
 from ..batch.report.files import write_forecasts
-from ..batch.verification import brier_skill, reliability, warning_scores
 from ..data.config import Config, load_config
 from ..data.errors import UserError
 from ..data.files.options import ReadOptions
@@ -24,9 +23,10 @@ from ..data.records import Alert, CalibrationRecord
 from ..data.settings import PlanningSettings, Site
 from ..data.store import Store
 from ..models._arrays import NEVER, Floats, Ints, Records
-from ..models.horizon import Horizon
-from ..models.precursors import FORECAST, OUTCOME
-from ..models.station import date_to_day, day_to_date
+from ..models.forecast.features import FORECAST, OUTCOME
+from ..models.forecast.horizon import Horizon
+from ..models.forecast.verification import brier_skill, reliability, warning_scores
+from ..models.solar.station import date_to_day, day_to_date
 from ..stream.engine import Engine
 from .files import note_differences
 from .output import counted, note, print_json, print_summary, progress

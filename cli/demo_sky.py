@@ -9,9 +9,9 @@ import numpy as np
 from ..batch.simulated import SimulatedSite
 from ..data.readings import Readings
 from ..models._arrays import Floats, Ints
-from ..models.clouds import CloudField
-from ..models.station import METRES_PER_DEGREE, Station
-from ..models.sun import locate_sun
+from ..models.planning.clouds import CloudField
+from ..models.solar.station import METRES_PER_DEGREE, Station
+from ..models.solar.sun import locate_sun
 
 # Spread around the globe, so that one always has the sun high.
 _PLACES = {

@@ -15,8 +15,8 @@ from ..data.errors import UserError
 from ..data.readings import Readings
 from ..data.settings import Site
 from ..data.store import Store
-from ..models.clouds import CloudField
-from ..models.station import day_to_date
+from ..models.planning.clouds import CloudField
+from ..models.solar.station import day_to_date
 from ..stream.client import Client
 from ..stream.replay import replay
 from .demo_sky import LIVE_WEATHER, PAST_WEATHER

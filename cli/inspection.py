@@ -10,7 +10,7 @@ from ..data.errors import listed, printable
 from ..data.files.options import ReadOptions
 from ..data.files.table import Table, Track
 from ..data.records import finite
-from ..models.station import to_datetime
+from ..models.solar.station import to_datetime
 from .output import print_json, print_table
 from .sources import read_files
 

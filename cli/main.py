@@ -12,7 +12,7 @@ from typer import Argument, Option
 from ..data.errors import UserError, printable
 from ..data.files.options import ReadOptions
 from ..data.logs import log_to_stderr
-from ..models.methods import Method
+from ..models.ramps.methods import Method
 from . import study_commands
 from .flags import DATE, DEFAULT_CONFIG, AsJson, ConfigPath, Files, reads_files
 

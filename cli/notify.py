@@ -8,7 +8,7 @@ from ..data import clock
 from ..data.config import load_config
 from ..data.errors import UserError, quoted, suggestion
 from ..data.records import Alert, content_id
-from ..models.station import to_datetime
+from ..models.solar.station import to_datetime
 from ..stream.notify.courier import Courier, DeliveryError
 from ..stream.notify.setup import make_couriers
 from .listening import page_url

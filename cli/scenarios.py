@@ -9,7 +9,7 @@ from ..batch.planning.hourly import Month, hourly_means, natural_offset_h
 from ..batch.planning.reports import scenario_page
 from ..batch.planning.scenarios import fits, plan_month, sensitivity
 from ..data.errors import UserError, quoted
-from ..models.scenarios import Recipe
+from ..models.planning.scenarios import Recipe
 from .flags import Outputs
 from .output import note, print_json, print_summary, write_outputs
 from .sources import Origin

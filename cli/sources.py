@@ -13,7 +13,7 @@ from ..data.files.reading import read_table
 from ..data.files.table import Table
 from ..data.settings import Site
 from ..data.store import Store
-from ..models.station import MAX_STEP_S, MIN_STEP_S, Station
+from ..models.solar.station import MAX_STEP_S, MIN_STEP_S, Station
 from .flags import Where
 from .output import note, progress
 

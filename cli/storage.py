@@ -8,7 +8,7 @@ from ..batch.planning.storage import Terms, estimated_power, size_storage
 from ..data.errors import UserError, quoted
 from ..data.units import parse_power, parse_ramp_limit
 from ..models._arrays import Floats
-from ..models.plant import HECTARES_PER_W
+from ..models.planning.plant import HECTARES_PER_W
 from .flags import Outputs
 from .output import counted, note, print_json, print_summary, progress, write_outputs
 from .simulation import case_of, counting_runs, seconds

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from typer import Option
 
 from ..data.files.options import ReadOptions
-from ..models.methods import Method
+from ..models.ramps.methods import Method
 from .flags import DATE, OptionalFiles, Outputs, Where, flag_group, reads_files, takes_place, writes_results
 
 Day = Annotated[dt.datetime | None, Option(formats=DATE, metavar="DATE", help="By default the most variable day.")]

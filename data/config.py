@@ -10,7 +10,7 @@ from typing import Any, get_args
 
 import msgspec
 
-from ..models.faults import FaultKind
+from ..models.quality.faults import FaultKind
 from . import settings as tables
 from .errors import ConfigError, quoted, suggestion
 from .fleet import Fleet

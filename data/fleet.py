@@ -7,7 +7,7 @@ from itertools import repeat
 import numpy as np
 
 from ..models._arrays import Floats, Ints
-from ..models.quality import without_sentinels
+from ..models.quality.limits import without_sentinels
 from .readings import Readings
 from .settings import Site
 

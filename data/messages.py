@@ -15,7 +15,7 @@ import msgspec
 import numpy as np
 
 from ..models._arrays import Codes, Floats, Ints
-from ..models.station import to_datetime
+from ..models.solar.station import to_datetime
 from . import clock
 from .errors import quoted
 from .fleet import Fleet

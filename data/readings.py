@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..models._arrays import NEVER, Bools, Codes, Floats, Ints
-from ..models.quality import lower_limit, outside_limits, upper_limit
-from ..models.sun import Sun
+from ..models.quality.limits import lower_limit, outside_limits, upper_limit
+from ..models.solar.sun import Sun
 
 #: A stamp further ahead of the clock would block its sensor until the clock caught up.
 MAX_AHEAD_MS = 300_000

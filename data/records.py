@@ -10,13 +10,13 @@ from typing import Any, Literal, Self
 
 from msgspec import Struct, field
 
-from ..models.calibration import Calibration, Method
-from ..models.classes import Moments, RampClass, RampClasses
-from ..models.daily import DayIndices
-from ..models.faults import Cause, FaultKind
-from ..models.ibedi import fixed_classes
-from ..models.sky import DarrRange, SkyClass, sky_class
-from ..models.station import to_datetime, to_ms
+from ..models.quality.faults import Cause, FaultKind
+from ..models.ramps.calibration import Calibration, Method
+from ..models.ramps.ibedi import fixed_classes
+from ..models.ramps.scoring import Moments, RampClass, RampClasses
+from ..models.solar.station import to_datetime, to_ms
+from ..models.variability.daily import DayIndices
+from ..models.variability.sky import DarrRange, SkyClass, sky_class
 from .settings import Severity
 
 What = Literal["opened", "escalated", "updated", "resolved", "reopened"]

@@ -10,10 +10,10 @@ from urllib.parse import quote
 
 from msgspec import Meta, Struct
 
-from ..models.faults import FaultKind
-from ..models.methods import Method
-from ..models.plant import HECTARES_PER_W
-from ..models.station import Label, Station, to_ms
+from ..models.planning.plant import HECTARES_PER_W
+from ..models.quality.faults import FaultKind
+from ..models.ramps.methods import Method
+from ..models.solar.station import Label, Station, to_ms
 from .errors import UserError
 from .units import UNITS, parse_power, parse_ramp_limit, unit_named, watts_per
 

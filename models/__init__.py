@@ -4,18 +4,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .calibration import Calibration
-    from .classes import CLASS_NAMES, Moments, RampClasses, Scores
-    from .clouds import CloudField
-    from .daily import DayIndices
-    from .faults import Fault
-    from .ibedi import DegenerateFitError
-    from .linkage import cluster_boundaries
-    from .reduction import fast_forward
+    from .planning.clouds import CloudField
+    from .planning.reduction import fast_forward
+    from .quality.faults import Fault
+    from .ramps.calibration import Calibration
+    from .ramps.ibedi import DegenerateFitError
+    from .ramps.linkage import cluster_boundaries
+    from .ramps.scoring import CLASS_NAMES, Moments, RampClasses, Scores
     from .series import RampEvent, Series
-    from .sky import DarrRange, sky_class
-    from .station import Station
-    from .wavelet import WaveletIndices, wavelet_indices
+    from .solar.station import Station
+    from .variability.daily import DayIndices
+    from .variability.sky import DarrRange, sky_class
+    from .variability.wavelet import WaveletIndices, wavelet_indices
 
 __all__ = [
     "CLASS_NAMES",
@@ -38,18 +38,18 @@ __all__ = [
     "wavelet_indices",
 ]
 _MODULES = (
-    "calibration",
-    "classes",
-    "clouds",
-    "daily",
-    "faults",
-    "ibedi",
-    "linkage",
-    "reduction",
+    "planning.clouds",
+    "planning.reduction",
+    "quality.faults",
+    "ramps.calibration",
+    "ramps.ibedi",
+    "ramps.linkage",
+    "ramps.scoring",
     "series",
-    "sky",
-    "station",
-    "wavelet",
+    "solar.station",
+    "variability.daily",
+    "variability.sky",
+    "variability.wavelet",
 )
 
 

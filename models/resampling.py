@@ -3,7 +3,7 @@
 import numpy as np
 
 from ._arrays import Floats, Ints
-from .station import Station
+from .solar.station import Station
 
 # A mean of less than this share of an interval is a reading at some other time.
 _MIN_SHARE = 0.5

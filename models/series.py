@@ -11,21 +11,21 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ._arrays import Bools, Floats, Ints
-from .calibration import Calibration, Fitter, Method
-from .classes import CLASS_NAMES, RampClass, RampClasses, Scores
-from .daily import DayIndices, DayTracker
-from .distribution import RampDistribution
-from .events import EventTracker
-from .faults import KIND_OF, Cause, Fault, fault_on
-from .ibedi import DayProfile
-from .plausibility import PlausibilityTracker
-from .quality import outside_limits, without_sentinels
-from .ramps import RampTracker
-from .sky import DarrRange
-from .station import Station, date_to_day, day_to_date, nearest_slot, to_datetime
-from .stuck import StuckTracker
-from .sun import Sun, locate_sun
-from .wavelet import HaarTracker, clearness_index
+from .quality.faults import KIND_OF, Cause, Fault, fault_on
+from .quality.limits import outside_limits, without_sentinels
+from .quality.plausibility import PlausibilityTracker
+from .quality.stuck import StuckTracker
+from .ramps.calibration import Calibration, Fitter, Method
+from .ramps.distribution import RampDistribution
+from .ramps.ibedi import DayProfile
+from .ramps.rolling import RampTracker
+from .ramps.runs import EventTracker
+from .ramps.scoring import CLASS_NAMES, RampClass, RampClasses, Scores
+from .solar.station import Station, date_to_day, day_to_date, nearest_slot, to_datetime
+from .solar.sun import Sun, locate_sun
+from .variability.daily import DayIndices, DayTracker
+from .variability.sky import DarrRange
+from .variability.wavelet import HaarTracker, clearness_index
 
 _END_OF_TIME_MS = 2**62
 _CHUNK = 65_536

@@ -8,8 +8,8 @@ from msgspec.structs import replace
 from ..data.fleet import Fleet
 from ..data.records import Alert, AlertChange, What, content_id
 from ..data.settings import Site
-from ..models.classes import CLASS_NAMES
-from ..models.station import to_datetime
+from ..models.ramps.scoring import CLASS_NAMES
+from ..models.solar.station import to_datetime
 from .wording import describe_ramp
 
 _WHAT: tuple[What, ...] = ("opened", "escalated", "updated", "resolved", "reopened")

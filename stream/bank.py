@@ -17,17 +17,17 @@ from ..data.records import (
     window_key,
 )
 from ..models._arrays import Codes, Floats, Ints, Records, State
-from ..models.classes import CLASS_NAMES, class_table
-from ..models.daily import DayIndices, DayTracker
-from ..models.events import EventTracker
-from ..models.faults import Switch
-from ..models.plausibility import PlausibilityTracker
-from ..models.ramps import RampTracker
-from ..models.reporting import ReportingTracker
-from ..models.station import to_ms
-from ..models.stuck import StuckTracker
-from ..models.sun import Sun
-from ..models.wavelet import HaarTracker
+from ..models.quality.faults import Switch
+from ..models.quality.plausibility import PlausibilityTracker
+from ..models.quality.stuck import StuckTracker
+from ..models.quality.timeliness import ReportingTracker
+from ..models.ramps.rolling import RampTracker
+from ..models.ramps.runs import EventTracker
+from ..models.ramps.scoring import CLASS_NAMES, class_table
+from ..models.solar.station import to_ms
+from ..models.solar.sun import Sun
+from ..models.variability.daily import DayIndices, DayTracker
+from ..models.variability.wavelet import HaarTracker
 from .gauges import Gauges
 from .sequence import Sequencer
 

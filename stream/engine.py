@@ -12,10 +12,10 @@ from ..data.readings import Outcome, Readings, groups, screen
 from ..data.records import Alert, AlertChange, CalibrationRecord, Day, Events, content_id, is_provisional
 from ..data.settings import Site
 from ..models._arrays import NEVER, Bools, Codes, Floats, Ints, Records
-from ..models.classes import score_ramps
-from ..models.faults import Switch
-from ..models.quality import without_sentinels
-from ..models.sun import Sun, SunTables
+from ..models.quality.faults import Switch
+from ..models.quality.limits import without_sentinels
+from ..models.ramps.scoring import score_ramps
+from ..models.solar.sun import Sun, SunTables
 from .ahead.part import Part
 from .ahead.plants import Plants
 from .alerts import episode_change, ramp_alert
@@ -246,6 +246,6 @@ def compile_loops(fleet: Fleet) -> None:
     engine.advance(0)
     engine.notice_silence(0, *np.ones((2, len(engine.fleet.sensor_ids)), bool))
     if any(site.forecast.motion for site in fleet.sites):
-        from ..models.motion import cloud_motion
+        from ..models.forecast.motion import cloud_motion
 
         cloud_motion(np.random.default_rng(0).random((3, 64)), np.eye(3, 2), 1)

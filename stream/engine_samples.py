@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from ..data.records import window_key
 from ..models._arrays import NEVER, Bools, Floats
-from ..models.classes import CLASS_NAMES
-from ..models.wavelet import WaveletIndices
+from ..models.ramps.scoring import CLASS_NAMES
+from ..models.variability.wavelet import WaveletIndices
 from .bank import Bank
 from .engine import Engine
 from .idle import IdleWatch

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..data.settings import AlertSettings
 from ..models._arrays import NEVER, Bools, Codes, Floats, Ints, Records, compiled
-from ..models.classes import HIGH, SEVERE, Scores
-from ..models.station import to_ms
+from ..models.ramps.scoring import HIGH, SEVERE, Scores
+from ..models.solar.station import to_ms
 
 #: A ramp from before the oldest of these makes an event but no alert.
 REMEMBERED_EPISODES = 128

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..models._arrays import NEVER, Codes, Floats, Ints, Records, compiled
-from ..models.classes import CLASS_NAMES, Scores
-from ..models.sun import Sun
+from ..models.ramps.scoring import CLASS_NAMES, Scores
+from ..models.solar.sun import Sun
 
 #: Peaks are kept for this period and the one before, so that no scrape of up to a minute misses one.
 PEAK_PERIOD_MS = 60_000

@@ -8,8 +8,8 @@ import msgspec
 from ..data.fleet import Fleet
 from ..data.records import Alert, AlertChange, SensorFault, What, content_id, finite
 from ..data.settings import Site
-from ..models.faults import KIND_OF, FaultKind, Switch
-from ..models.station import to_datetime, to_ms
+from ..models.quality.faults import KIND_OF, FaultKind, Switch
+from ..models.solar.station import to_datetime, to_ms
 from .wording import describe_faults
 
 # An alert must fit in one Kafka message.

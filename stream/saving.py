@@ -11,7 +11,7 @@ from ..data.fleet import Fleet
 from ..data.records import Alert, AlertChange, What
 from ..data.settings import AlertSettings, DriftKind
 from ..data.store import Store
-from ..models.station import to_datetime
+from ..models.solar.station import to_datetime
 from .engine import Output
 
 

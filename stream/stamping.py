@@ -2,7 +2,7 @@
 
 from ..data.fleet import Fleet
 from ..data.readings import MAX_AHEAD_MS
-from ..models.station import nearest_slot
+from ..models.solar.station import nearest_slot
 
 _JITTER_STEPS = 0.9
 

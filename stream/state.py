@@ -8,7 +8,7 @@ import numpy as np
 from ..data.records import CalibrationRecord
 from ..data.store.snapshots import Snapshot
 from ..models._arrays import Ints, Records
-from ..models.station import Station
+from ..models.solar.station import Station
 from .ahead.part import Part
 from .bank import Bank
 from .engine import Engine

@@ -12,9 +12,9 @@ from ..data.settings import Site
 from ..data.store import Store
 from ..data.store.calibrations import Run
 from ..models._arrays import NEVER, Floats, Ints, Records
-from ..models.classes import CLASS_NAMES, RampClass
-from ..models.station import Label, to_datetime
-from ..models.wavelet import WaveletIndices
+from ..models.ramps.scoring import CLASS_NAMES, RampClass
+from ..models.solar.station import Label, to_datetime
+from ..models.variability.wavelet import WaveletIndices
 from .engine import Engine
 
 

@@ -11,7 +11,7 @@ from rampwatch.batch.simulated import SimulatedSite
 from rampwatch.data.config import parse_config
 from rampwatch.data.readings import Readings
 from rampwatch.models import CloudField, Station
-from rampwatch.models.station import METRES_PER_DEGREE, date_to_day
+from rampwatch.models.solar.station import METRES_PER_DEGREE, date_to_day
 
 from .measured import site_toml
 

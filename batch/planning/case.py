@@ -11,9 +11,9 @@ from ...data.errors import UserError, quoted, suggestion
 from ...data.settings import Duration
 from ...data.units import parse_power
 from ...models._arrays import Floats, Ints, Records
-from ...models.clouds import DIFFUSE_SHARE, CloudField, shaded_ghi
-from ...models.plant import RATED_GHI, UNIT_POWER_W, UNIT_SIDE_M, Footprint, Plant, Shade
-from ...models.station import Station
+from ...models.planning.clouds import DIFFUSE_SHARE, CloudField, shaded_ghi
+from ...models.planning.plant import RATED_GHI, UNIT_POWER_W, UNIT_SIDE_M, Footprint, Plant, Shade
+from ...models.solar.station import Station
 
 MAX_BYTES = 2 * 2**30
 _MAX_UNITS = 10_000
@@ -122,7 +122,7 @@ class Case:
         if self.latitude is None or self.longitude is None:
             total = np.full(self.steps, self.irradiance)
         else:
-            from ...models.sun import locate_sun
+            from ...models.solar.sun import locate_sun
 
             try:
                 total = locate_sun(Station(self.latitude, self.longitude, 1), self.stamps_ms()).clear_sky

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...data.errors import UserError, listed
 from ...models._arrays import Floats
-from ...models.cloud_fit import clear_level, fit_clouds
-from ...models.clouds import DIFFUSE_SHARE, shaded_ghi
-from ...models.fractal import FRAME_M
+from ...models.planning.cloud_fit import clear_level, fit_clouds
+from ...models.planning.clouds import DIFFUSE_SHARE, shaded_ghi
+from ...models.planning.fractal import FRAME_M
 from ...models.series import Series
-from ...models.station import date_to_day, day_to_date
+from ...models.solar.station import date_to_day, day_to_date
 from ..source import Source
 from ..study.survey import series_of
 from .case import Case

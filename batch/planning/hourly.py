@@ -10,7 +10,7 @@ from ...data.errors import UserError
 from ...data.files.table import Track
 from ...models._arrays import Floats
 from ...models.resampling import interval_means
-from ...models.station import Station
+from ...models.solar.station import Station
 
 MIN_DAYS = 15
 _HOUR_MS = 3_600_000

@@ -12,7 +12,7 @@ from ...data.files.grid import Column, Grid, LeftOut, NotATableError
 from ...data.files.quantities import words_of
 from ...data.files.source import decode_part, parts_of
 from ...data.files.values import AmbiguousNumberError, NumberReader
-from ...models.plant import Plant, Unit
+from ...models.planning.plant import Plant, Unit
 
 _MAX_UNITS = 10_000
 _WANTED = "id, east_m, north_m, width_m, height_m, and power_kw or power_mw"

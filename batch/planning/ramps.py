@@ -9,8 +9,8 @@ from scipy.special import stdtrit
 
 from ...data.errors import UserError
 from ...models._arrays import Floats
-from ...models.plant import RATED_GHI
-from ...models.smoothing import Smoothing, smoothed
+from ...models.planning.plant import RATED_GHI
+from ...models.planning.smoothing import Smoothing, smoothed
 from .case import Case, Run, run_case
 
 Row = dict[str, Any]

@@ -11,8 +11,8 @@ import msgspec
 from ...data.errors import UserError
 from ...data.settings import PlantSettings, Site
 from ...data.store import Store
-from ...models.scenarios import Recipe
-from ...models.station import day_to_date
+from ...models.planning.scenarios import Recipe
+from ...models.solar.station import day_to_date
 from ..report.files import as_csv, write_file
 from ..source import HistorySource
 from .hourly import Month, hourly_means

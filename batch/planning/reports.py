@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...models._arrays import Floats
-from ...models.battery import Battery, Duty
-from ...models.clouds import PIXELS_M
-from ...models.fractal import heights
-from ...models.plant import Footprint
+from ...models.planning.battery import Battery, Duty
+from ...models.planning.clouds import PIXELS_M
+from ...models.planning.fractal import heights
+from ...models.planning.plant import Footprint
 from ...models.thinning import bins_of, thin_line
 from ..report.page import Html, card, chart, figures, page, paragraph, table, warnings
 from ..report.traces import AMBER, GREEN, GREY, LINE, RED, axis, line, marks

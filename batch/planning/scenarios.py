@@ -10,7 +10,7 @@ import numpy as np
 
 from ...data.errors import UserError
 from ...models._arrays import Floats
-from ...models.scenarios import Hour, Recipe, ScenarioMethod, Scenarios, generate
+from ...models.planning.scenarios import Hour, Recipe, ScenarioMethod, Scenarios, generate
 from .hourly import MIN_DAYS, Month
 from .ramps import Row
 

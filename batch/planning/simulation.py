@@ -9,8 +9,8 @@ from dataclasses import asdict, dataclass, field, replace
 import numpy as np
 
 from ...models._arrays import Floats
-from ...models.plant import RATED_GHI, Plant
-from ...models.station import METRES_PER_DEGREE
+from ...models.planning.plant import RATED_GHI, Plant
+from ...models.solar.station import METRES_PER_DEGREE
 from .case import Case, Run, run_case
 from .ramps import Row, estimates, measures, over_seeds, seeded
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...data.errors import UserError, listed
 from ...models._arrays import Floats
-from ...models.battery import MARGIN, Battery, Duty
-from ...models.plant import RATED_GHI
-from ...models.smoothing import Smoothing, smoothed
-from ...models.station import day_to_date
-from ...models.wavelet import WaveletIndices, wavelet_indices
+from ...models.planning.battery import MARGIN, Battery, Duty
+from ...models.planning.plant import RATED_GHI
+from ...models.planning.smoothing import Smoothing, smoothed
+from ...models.solar.station import day_to_date
+from ...models.variability.wavelet import WaveletIndices, wavelet_indices
 from ..source import Source
 from ..study.survey import series_of
 from .ramps import Row

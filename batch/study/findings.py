@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...models.ibedi import DegenerateFitError
+from ...models.ramps.ibedi import DegenerateFitError
 
 Row = dict[str, Any]
 

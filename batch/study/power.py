@@ -4,9 +4,9 @@ import numpy as np
 
 from ...data.errors import UserError
 from ...models._arrays import Floats, Ints
-from ...models.daily import DayIndices
-from ...models.pv import Array, fit_array, power_days
-from ...models.station import Station
+from ...models.solar.station import Station
+from ...models.variability.daily import DayIndices
+from ...models.variability.pv import Array, fit_array, power_days
 from ..source import FileSource
 from .survey import SensorDay, Survey, add_coarser
 

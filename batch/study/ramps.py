@@ -9,15 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from ...models._arrays import Floats
-from ...models.calibration import Calibration, Fitter, Method
-from ...models.classes import CLASS_NAMES, MODERATE, RampClasses
-from ...models.clustering import silhouettes
-from ...models.distribution import RampDistribution
-from ...models.ibedi import EXTREME_DAYS, DayProfile, baseline_classes, day_group, paper_days, stable_days
+from ...models.ramps.calibration import Calibration, Fitter, Method
+from ...models.ramps.clustering import silhouettes
+from ...models.ramps.distribution import RampDistribution
+from ...models.ramps.ibedi import EXTREME_DAYS, DayProfile, baseline_classes, day_group, paper_days, stable_days
+from ...models.ramps.scoring import CLASS_NAMES, MODERATE, RampClasses
 from ...models.series import profile_of
-from ...models.sky import DarrRange
-from ...models.station import date_to_day
+from ...models.solar.station import date_to_day
 from ...models.thinning import bins_of, peak_rows, thin_line
+from ...models.variability.sky import DarrRange
 from ..source import Source
 from .findings import Findings, Row, UnsupportedError
 from .survey import SensorDay, Survey, series_of

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ...models._arrays import Ints
-from ...models.classes import CLASS_NAMES
-from ...models.clustering import SILHOUETTE_SAMPLE
-from ...models.ibedi import CLEAR_KT, CLOUDY_KT, day_group
-from ...models.sky import sky_class
-from ...models.spectrum import Stretch
+from ...models.ramps.clustering import SILHOUETTE_SAMPLE
+from ...models.ramps.ibedi import CLEAR_KT, CLOUDY_KT, day_group
+from ...models.ramps.scoring import CLASS_NAMES
+from ...models.variability.sky import sky_class
+from ...models.variability.spectrum import Stretch
 from ..report.page import Html, card, chart, figures, page, paragraph, section, table, warnings
 from ..report.traces import GREY, LINE, axis, marks
 from ..report.words import amount, duration

@@ -8,10 +8,10 @@ import numpy as np
 
 from ...data.records import Day
 from ...models._arrays import Floats
-from ...models.clustering import SKY_CLUSTERS, elbow, k_means, split_test
-from ...models.daily import DayIndices
-from ...models.sky import MIN_RANGE_DAYS, DarrRange, SkyClass, sky_class
-from ...models.station import date_to_day
+from ...models.ramps.clustering import SKY_CLUSTERS, elbow, k_means, split_test
+from ...models.solar.station import date_to_day
+from ...models.variability.daily import DayIndices
+from ...models.variability.sky import MIN_RANGE_DAYS, DarrRange, SkyClass, sky_class
 from .findings import Findings, Row, UnsupportedError
 from .survey import RESOLUTIONS_S, SensorDay
 

@@ -10,9 +10,9 @@ import msgspec
 
 from ...data.errors import UserError
 from ...data.records import CalibrationRecord, Day
-from ...models.calibration import Calibration, Method
-from ...models.pv import Array
-from ...models.station import to_datetime
+from ...models.ramps.calibration import Calibration, Method
+from ...models.solar.station import to_datetime
+from ...models.variability.pv import Array
 from ..source import FileSource, Source
 from .findings import Findings, Row
 from .power import survey_power

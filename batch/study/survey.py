@@ -11,14 +11,14 @@ import numpy as np
 from ...data.files.table import Track
 from ...data.readings import groups
 from ...models._arrays import Floats, Ints
-from ...models.daily import DayIndices
-from ...models.distribution import RampDistribution
-from ...models.faults import FaultKind, fault_on
+from ...models.quality.faults import FaultKind, fault_on
+from ...models.ramps.distribution import RampDistribution
 from ...models.resampling import interval_means
 from ...models.series import Series
-from ...models.spectrum import noon_stretch, solar_noons_ms
-from ...models.station import DAY_MS, Station, date_to_day
-from ...models.wavelet import WaveletIndices
+from ...models.solar.station import DAY_MS, Station, date_to_day
+from ...models.variability.daily import DayIndices
+from ...models.variability.spectrum import noon_stretch, solar_noons_ms
+from ...models.variability.wavelet import WaveletIndices
 from ..source import Source
 
 #: The resolutions that Poddar, Kay and Boland compare, in seconds.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ...models.classes import CLASS_NAMES
+from ...models.ramps.scoring import CLASS_NAMES
 from ..report.words import Grid, amount, duration, percent
 from .study import Study
 

@@ -13,7 +13,7 @@ from rampwatch.batch.days import refresh_days
 from rampwatch.batch.nightly import Request, run_nightly
 from rampwatch.data.readings import Readings
 from rampwatch.data.store import Store
-from rampwatch.models.station import DAY_MS, day_to_date
+from rampwatch.models.solar.station import DAY_MS, day_to_date
 
 from ..common import SENSORS_EACH, SITES, FleetLoad, report, run, variable_day, whole_day
 from .rig import size_of

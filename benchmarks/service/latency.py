@@ -13,8 +13,8 @@ import numpy as np
 
 from rampwatch.data.store import Store
 from rampwatch.models import Station
-from rampwatch.models.station import day_to_date
-from rampwatch.models.sun import SunTables, locate_sun
+from rampwatch.models.solar.station import day_to_date
+from rampwatch.models.solar.sun import SunTables, locate_sun
 from tests.measured import site_toml
 from tests.receivers import Webhook
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rampwatch.models.sun import SunTables
+from rampwatch.models.solar.sun import SunTables
 
 from ..common import FleetLoad, report
 from .rig import lanes_of, rig_of

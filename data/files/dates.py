@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...models.station import date_to_day, day_to_date
+from ...models.solar.station import date_to_day, day_to_date
 from .options import DateOrder
 from .zones import offset_ms
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 
 from ...models._arrays import Ints
-from ...models.station import Label
+from ...models.solar.station import Label
 from ..errors import FileError, quoted, suggestion
 from ..units import power_unit_named, unit_in, unit_named
 

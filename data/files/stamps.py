@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...models._arrays import NEVER, Bools, Floats, Ints
-from ...models.station import DAY_MS
+from ...models.solar.station import DAY_MS
 from ..readings import EARLIEST_MS, LATEST_MS
 from .dates import CLOCK_FIRST, DATE_FIRST, clock_of, days_of
 from .options import DateOrder

@@ -14,7 +14,7 @@ from typing import Any
 
 from pvlib import iotools
 
-from ...models.station import Label
+from ...models.solar.station import Label
 from .frames import frame_grid
 from .grid import Facts, Grid, LeftOut
 from .header import Layout

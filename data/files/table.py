@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...models._arrays import Floats, Ints
-from ...models.station import DAY_MS, Label
+from ...models.solar.station import DAY_MS, Label
 from ..errors import FileError
 from ..readings import Readings
 

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...models.station import Label
+from ...models.solar.station import Label
 from ..errors import FileError, listed
 from .dates import CLOCK_FIRST, DATE_FIRST, clock_of, days_of
 from .grid import Column, Grid, NotATableError

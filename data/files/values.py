@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...models._arrays import Bools, Floats
-from ...models.quality import SENTINELS
+from ...models.quality.limits import SENTINELS
 from ..units import UNITS, is_energy, unit_named
 
 MISSING = frozenset(

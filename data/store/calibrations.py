@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import msgspec
 
-from ...models.calibration import Calibration, Method
-from ...models.station import to_datetime
+from ...models.ramps.calibration import Calibration, Method
+from ...models.solar.station import to_datetime
 from ..errors import UserError, quoted
 from ..records import CalibrationRecord
 from .database import Database

@@ -11,7 +11,7 @@ import numpy as np
 from filelock import FileLock
 
 from ...models._arrays import Bools, Ints, Records
-from ...models.station import day_to_date
+from ...models.solar.station import day_to_date
 from ..fleet import Fleet
 from ..readings import Readings, groups
 from ..records import CalibrationRecord

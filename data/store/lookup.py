@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...models.station import to_datetime
+from ...models.solar.station import to_datetime
 from ..readings import EARLIEST_MS, LATEST_MS, Readings
 from . import Store
 

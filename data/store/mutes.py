@@ -1,6 +1,6 @@
 """Sites that are muted for maintenance."""
 
-from ...models.station import to_datetime, to_ms
+from ...models.solar.station import to_datetime, to_ms
 from ..records import Mute
 from .database import Database
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...models.distribution import RampDistribution
-from ...models.ibedi import DayProfile
+from ...models.ramps.distribution import RampDistribution
+from ...models.ramps.ibedi import DayProfile
 from .database import Database
 
 #: The source of a day whose readings retention has deleted. Only its DARR is still of use.

@@ -6,7 +6,7 @@ from typing import get_args
 
 import msgspec
 
-from ...models.sky import DarrRange, SkyClass, sky_class
+from ...models.variability.sky import DarrRange, SkyClass, sky_class
 from ..records import Alert, Day
 from .database import Database
 from .events import EventStore

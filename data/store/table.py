@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 import msgspec
 
-from ...models.station import to_datetime, to_ms
+from ...models.solar.station import to_datetime, to_ms
 from .database import Database
 from .paging import Pager
 

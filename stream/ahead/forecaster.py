@@ -11,14 +11,14 @@ from ...data.fleet import Fleet
 from ...data.outlook import Arrival, CloudMotion, Forecasting, SensorForecast
 from ...data.records import Alert, AlertChange, CalibrationRecord, classes_for, finite
 from ...data.settings import Site
-from ...models import precursors
 from ...models._arrays import NEVER, Floats, Ints, Records, State
-from ...models.classes import HIGH, LOW
-from ...models.learning import LEARNER, RampLearner
-from ...models.motion import MIN_SENSORS, cloud_motion
-from ...models.precursors import FORECAST, NEIGHBOURS, OUTCOME, PENDING, RING, SIGNS
-from ...models.station import to_datetime
-from ...models.sun import Sun
+from ...models.forecast import features
+from ...models.forecast.features import FORECAST, NEIGHBOURS, OUTCOME, PENDING, RING, SIGNS
+from ...models.forecast.learning import LEARNER, RampLearner
+from ...models.forecast.motion import MIN_SENSORS, cloud_motion
+from ...models.ramps.scoring import HIGH, LOW
+from ...models.solar.station import to_datetime
+from ...models.solar.sun import Sun
 from .part import Part
 
 _MOTION_EVERY_S, _MOTION_HOLDS_S, _MOTION_OVER_S, _MOTION_TICKS = 120, 1800, 1000, 120
@@ -32,7 +32,7 @@ _STEPS_AT_ONCE = 4096
 _MADE = np.dtype([("signs", "f4", SIGNS), ("probability", "f8"), ("warned", "i8")])
 _LATEST = np.dtype([("tick", "i8"), ("probability", "f8"), ("ramp", "i8"), ("source", "i8"), ("delta", "f8")])
 _MOTION = np.dtype([("tick", "i8"), ("speed", "f8"), ("from_deg", "f8"), ("quality", "f8")])
-#: A `precursors.STEP` with its forecast's probability, and whether that called for a warning.
+#: A `features.STEP` with its forecast's probability, and whether that called for a warning.
 Witness = Callable[[Records, Floats, Ints], None]
 
 
@@ -44,9 +44,9 @@ class Forecaster(Part):
     def __init__(self, whole: Fleet, sites: Sequence[Site]) -> None:
         super().__init__(whole, sites)
         count = len(self.fleet.sensor_ids)
-        self._sensors, self._places = precursors.new_sensors(count), np.zeros(count, precursors.PLACE)
+        self._sensors, self._places = features.new_sensors(count), np.zeros(count, features.PLACE)
         self._made, self._latest = np.zeros((count, PENDING), _MADE), np.zeros(count, _LATEST)
-        self._rules, self._winds = np.zeros(len(sites), precursors.RULE), np.zeros(len(sites), precursors.WIND)
+        self._rules, self._winds = np.zeros(len(sites), features.RULE), np.zeros(len(sites), features.WIND)
         self._motions, self._saved = np.zeros(len(sites), _MOTION), np.zeros(len(sites), LEARNER)
         self._latest["tick"] = self._motions["tick"] = self._winds["until"] = self._winds["period"] = NEVER
         self._learners = [RampLearner(len(site.sensors)) for site in sites]
@@ -91,10 +91,10 @@ class Forecaster(Part):
         """Forecast and learn from what has been noted."""
         noted, self._noted, changes = self._noted, [], []
         for readings in noted:
-            (row, tick, ghi, clear_sky, power), done, steps = readings, 0, np.zeros(_STEPS_AT_ONCE, precursors.STEP)
+            (row, tick, ghi, clear_sky, power), done, steps = readings, 0, np.zeros(_STEPS_AT_ONCE, features.STEP)
             while done < len(row):
                 state = self._sensors, self._places, self._rules, self._winds
-                done, count = precursors.follow(*state, steps, done, row, tick, ghi, clear_sky, power)
+                done, count = features.follow(*state, steps, done, row, tick, ghi, clear_sky, power)
                 changes += self._take_steps(steps[:count], now_ms) if count else []
                 if done < len(row):
                     self._follow_clouds(int(self.fleet.site_of[row[done]]), int(tick[done]), clear_sky[done])
@@ -157,7 +157,7 @@ class Forecaster(Part):
             return
         tick_s = horizon.seconds(1)
         length = min(max(round(_MOTION_OVER_S / tick_s), _MOTION_TICKS), RING - 1)
-        index = precursors.recent_ghi(self._sensors, rows, tick, length) / max(clear_sky, _LEAST_CLEAR_SKY)
+        index = features.recent_ghi(self._sensors, rows, tick, length) / max(clear_sky, _LEAST_CLEAR_SKY)
         position_m = np.column_stack([self._places["east_m"][rows], self._places["north_m"][rows]])
         wind["period"], self._motions["tick"][site] = period, NEVER
         if found := cloud_motion(index, position_m, tick_s):

@@ -10,8 +10,8 @@ from ...data.fleet import Fleet
 from ...data.records import Alert, AlertChange, content_id
 from ...data.settings import AlertKind, Site
 from ...models._arrays import Bools, Floats, Ints, Records, State
-from ...models.classes import Scores
-from ...models.horizon import Horizon
+from ...models.forecast.horizon import Horizon
+from ...models.ramps.scoring import Scores
 from ..alerts import episode_change
 from ..episodes import EpisodeTracker
 

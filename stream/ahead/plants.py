@@ -10,9 +10,9 @@ from ...data.outlook import PlantOutput
 from ...data.records import Alert, AlertChange, finite
 from ...data.settings import Site
 from ...models._arrays import NEVER, Floats, Ints, State
-from ...models.classes import HIGH, LOW, SEVERE
-from ...models.plant_output import PlantTracker
-from ...models.station import to_datetime
+from ...models.forecast.plant_output import PlantTracker
+from ...models.ramps.scoring import HIGH, LOW, SEVERE
+from ...models.solar.station import to_datetime
 from .part import Part
 
 _CRITICAL_MULTIPLE = 2

@@ -13,7 +13,7 @@ from kafka.partitioner import murmur2
 from ...data.config import Config, read_secret
 from ...data.errors import ConfigError
 from ...data.settings import KafkaSettings
-from ...models.station import to_ms
+from ...models.solar.station import to_ms
 from ..backend import UnavailableError
 
 PASSWORD_VARIABLE = "RAMPWATCH_KAFKA_PASSWORD"

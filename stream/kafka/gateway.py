@@ -9,7 +9,7 @@ import numpy as np
 from ...data import clock
 from ...data.readings import Outcome, Readings, screen
 from ...models._arrays import Floats, Ints
-from ...models.sun import SunTables
+from ...models.solar.sun import SunTables
 from ..backend import UnavailableError, Verdicts
 from ..status import Live
 from ..tally import Tally

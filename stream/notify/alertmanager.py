@@ -14,7 +14,7 @@ from ...data.fleet import Fleet
 from ...data.records import Alert
 from ...data.settings import AlertmanagerSettings, Severity
 from ...data.store.outbox import Outbox, Owed
-from ...models.station import to_datetime, to_ms
+from ...models.solar.station import to_datetime, to_ms
 from ..wording import ADVICE
 from .courier import Courier
 from .notice import link_to

@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 from ...data.fleet import Fleet
 from ...data.records import Alert, content_id
 from ...data.settings import Site
-from ...models.station import to_ms
+from ...models.solar.station import to_ms
 from ..wording import ADVICE
 
 Change = Literal["opened", "escalated", "resolved", "test"]

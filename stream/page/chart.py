@@ -10,12 +10,12 @@ from ...data.records import CalibrationRecord, classes_for
 from ...data.settings import Site
 from ...data.store import Store
 from ...models._arrays import Floats, Ints, mean_of_rows
-from ...models.classes import CLASS_NAMES, MODERATE
+from ...models.ramps.scoring import CLASS_NAMES, MODERATE
 from ...models.series import Series
-from ...models.station import DAY_MS, day_to_date, to_ms
-from ...models.sun import locate_sun
+from ...models.solar.station import DAY_MS, day_to_date, to_ms
+from ...models.solar.sun import locate_sun
 from ...models.thinning import bins_of, peak_rows, thin_line
-from ...models.wavelet import WaveletIndices, level_count
+from ...models.variability.wavelet import WaveletIndices, level_count
 from .days import DayCache
 
 MAX_SPAN_MS = 2 * DAY_MS

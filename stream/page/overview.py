@@ -16,8 +16,8 @@ from ...data.records import Alert, Mute, finite
 from ...data.settings import Site
 from ...data.store import Store
 from ...models._arrays import NEVER, Bools, Floats
-from ...models.station import DAY_MS, to_ms
-from ...models.sun import SunTables
+from ...models.solar.station import DAY_MS, to_ms
+from ...models.solar.sun import SunTables
 from ..backend import Backend
 
 #: Worst first.

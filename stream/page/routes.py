@@ -14,8 +14,8 @@ from ...data.records import Alert, finite
 from ...data.settings import Site
 from ...data.store import Store
 from ...models._arrays import NEVER
-from ...models.motion import MIN_SENSORS
-from ...models.station import date_to_day, day_to_date
+from ...models.forecast.motion import MIN_SENSORS
+from ...models.solar.station import date_to_day, day_to_date
 from ..backend import Backend
 from ..status import site_status
 from ..web.replies import JsonResponse, RefusalError

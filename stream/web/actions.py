@@ -16,7 +16,7 @@ from ...data.messages import stamp_ms
 from ...data.records import Mute
 from ...data.settings import Duration
 from ...data.store import Store
-from ...models.station import DAY_MS, to_datetime, to_ms
+from ...models.solar.station import DAY_MS, to_datetime, to_ms
 from .paging import listing
 from .replies import JsonResponse, RefusalError
 

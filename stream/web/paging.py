@@ -13,7 +13,7 @@ from ...data.errors import quoted
 from ...data.messages import stamp_ms
 from ...data.readings import EARLIEST_MS, LATEST_MS
 from ...data.store.paging import Position
-from ...models.station import DAY_MS, date_to_day, to_datetime
+from ...models.solar.station import DAY_MS, date_to_day, to_datetime
 from .replies import JsonResponse, RefusalError
 
 DEFAULT_LIMIT = 1000

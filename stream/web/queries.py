@@ -13,7 +13,7 @@ from ...data.records import finite
 from ...data.settings import AlertKind
 from ...data.store import Store
 from ...data.store.lookup import readings_between
-from ...models.station import to_datetime, to_ms
+from ...models.solar.station import to_datetime, to_ms
 from ..backend import Backend
 from ..status import site_status
 from .paging import Filters, Number, listing

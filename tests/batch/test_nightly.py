@@ -11,7 +11,7 @@ from rampwatch.batch.schedule import due_sites
 from rampwatch.data.store.calibrations import Run
 from rampwatch.data.store.journal import Tick
 from rampwatch.models import Series, Station
-from rampwatch.models.station import to_datetime
+from rampwatch.models.solar.station import to_datetime
 from rampwatch.stream.monitor import Monitor
 from tests import measured
 from tests.making import DATE, EQUATOR_MINUTES, NOON_S, config_of, equator_toml, readings_of, simulated

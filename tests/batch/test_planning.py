@@ -16,8 +16,8 @@ from rampwatch.batch.planning.scenarios import plan_month
 from rampwatch.data.errors import UserError
 from rampwatch.data.files.table import Track
 from rampwatch.models import Series, Station
-from rampwatch.models.plant import Unit
-from rampwatch.models.scenarios import Recipe
+from rampwatch.models.planning.plant import Unit
+from rampwatch.models.planning.scenarios import Recipe
 from tests import measured
 from tests.making import EQUATOR_MINUTES, NOON_S, config_of, equator_toml, readings_of, simulated
 

@@ -16,7 +16,7 @@ from rampwatch.batch.study.study import Request, run_study
 from rampwatch.data.errors import UserError
 from rampwatch.data.files.table import Table, Track
 from rampwatch.models import Series, Station
-from rampwatch.models.spectrum import Stretch
+from rampwatch.models.variability.spectrum import Stretch
 from tests import measured
 from tests.making import EQUATOR, EQUATOR_MINUTES, equator_toml, simulated
 from tests.measured import BROOKHAVEN, OAHU, SEATTLE

@@ -16,7 +16,7 @@ import pytest
 
 from rampwatch.cli import output
 from rampwatch.cli.demo_sky import DemoSky
-from rampwatch.models.sun import locate_sun
+from rampwatch.models.solar.sun import locate_sun
 from tests.making import EQUATOR_MINUTES, NOON_S, equator_toml, simulated
 from tests.running import rampwatch, rampwatch_json, write_config
 

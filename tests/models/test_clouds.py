@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rampwatch.models import CloudField
-from rampwatch.models.clouds import Shading
-from rampwatch.models.fractal import FRAME_M, heights
+from rampwatch.models.planning.clouds import Shading
+from rampwatch.models.planning.fractal import FRAME_M, heights
 
 
 def opacity(coverage):

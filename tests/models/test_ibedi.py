@@ -9,8 +9,8 @@ from sklearn.cluster import AgglomerativeClustering
 from sklearn.metrics import adjusted_rand_score
 
 from rampwatch.models import DegenerateFitError, Series, Station, cluster_boundaries
-from rampwatch.models.distribution import RampDistribution
-from rampwatch.models.ibedi import DayProfile, fixed_classes, paper_days, stable_classes
+from rampwatch.models.ramps.distribution import RampDistribution
+from rampwatch.models.ramps.ibedi import DayProfile, fixed_classes, paper_days, stable_classes
 from tests import measured, reference
 from tests.making import EQUATOR_MINUTES, simulated
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from rampwatch.models import CloudField
-from rampwatch.models.motion import cloud_motion
-from rampwatch.models.plant import Plant
+from rampwatch.models.forecast.motion import cloud_motion
+from rampwatch.models.planning.plant import Plant
 
 SCATTERED = np.random.default_rng(0).uniform(-450, 450, (16, 2))
 GRID = Plant.grid(4, 4, 150).boxes[:, :2]

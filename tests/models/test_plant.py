@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rampwatch.models import CloudField
-from rampwatch.models.battery import Battery, Duty
-from rampwatch.models.cloud_fit import fit_clouds
-from rampwatch.models.fractal import heights
-from rampwatch.models.plant import Footprint, Plant, Unit
-from rampwatch.models.smoothing import smoothed
+from rampwatch.models.planning.battery import Battery, Duty
+from rampwatch.models.planning.cloud_fit import fit_clouds
+from rampwatch.models.planning.fractal import heights
+from rampwatch.models.planning.plant import Footprint, Plant, Unit
+from rampwatch.models.planning.smoothing import smoothed
 
 FIELD = CloudField(wind_m_s=8, pixel_m=4, seed=2)
 

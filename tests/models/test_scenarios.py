@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from rampwatch.models import fast_forward
-from rampwatch.models.scenarios import Hour, Recipe, Scenarios, generate
+from rampwatch.models.planning.scenarios import Hour, Recipe, Scenarios, generate
 
 NORMS = [1, 2, 4, np.inf]
 

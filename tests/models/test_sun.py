@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rampwatch.models import Series, Station
-from rampwatch.models.station import day_to_date
-from rampwatch.models.sun import locate_sun
+from rampwatch.models.solar.station import day_to_date
+from rampwatch.models.solar.sun import locate_sun
 from tests import reference
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from rampwatch.models import Series, Station, wavelet_indices
-from rampwatch.models.wavelet import level_count
+from rampwatch.models.variability.wavelet import level_count
 from tests import measured, reference
 from tests.making import EQUATOR, simulated
 

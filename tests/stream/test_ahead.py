@@ -14,9 +14,9 @@ from rampwatch.batch.simulated import SimulatedSite
 from rampwatch.data.readings import Readings
 from rampwatch.models import CloudField, Station
 from rampwatch.models._arrays import NEVER
-from rampwatch.models.horizon import Horizon
-from rampwatch.models.precursors import FORECAST, OUTCOME
-from rampwatch.models.smoothing import smoothed
+from rampwatch.models.forecast.features import FORECAST, OUTCOME
+from rampwatch.models.forecast.horizon import Horizon
+from rampwatch.models.planning.smoothing import smoothed
 from rampwatch.stream.engine import Engine, Output
 from rampwatch.stream.monitor import Monitor
 from rampwatch.stream.status import Live, SiteView

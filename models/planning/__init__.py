@@ -1,0 +1,1 @@
+"""Simulated clouds and plants, batteries, and scenarios."""

@@ -1,0 +1,1 @@
+"""Checks on readings and sensors: physical limits, faults and drift."""

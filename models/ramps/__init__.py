@@ -1,0 +1,1 @@
+"""Ramps: measuring them, scoring them, and fitting the boundaries of their classes."""

@@ -1,0 +1,143 @@
+"""A site's calibration: ramp classes for each window and the range of DARR, fitted on its history."""
+
+import datetime as dt
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+
+from .._arrays import Floats
+from ..solar.station import DAY_MS, Station, date_to_day, to_ms
+from ..solar.sun import locate_sun
+from ..variability.sky import DarrRange
+from .distribution import RampDistribution
+from .ibedi import (
+    EXTREME_DAYS,
+    DayProfile,
+    DegenerateFitError,
+    fixed_classes,
+    paper_classes,
+    paper_days,
+    stable_classes,
+    stable_days,
+)
+from .methods import Method as Method
+from .scoring import RampClasses
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """What scores a site's ramps and classes its days.
+
+    Attributes:
+        as_of: The last day of the history.
+        method: How boundaries are fitted.
+        provisional: Whether the classes are fixed ones, for want of history.
+        windows: Ramp classes by window in seconds.
+        shares: The history's share of ramps in each class, by window.
+        darr_range: What scales DARR to nDARR.
+        days: The complete days that gave the moments and shares.
+        extreme_days: Those of them that were clustered.
+    """
+
+    as_of: dt.date
+    method: Method
+    provisional: bool
+    windows: Mapping[float, RampClasses]
+    shares: Mapping[float, Mapping[str, float]]
+    darr_range: DarrRange
+    days: tuple[dt.date, ...]
+    extreme_days: tuple[dt.date, ...]
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """Fits calibrations for one station.
+
+    Attributes:
+        ramps_on: Gives a day's signed ramps for a window in seconds. Only `paper` needs more than profiles.
+    """
+
+    station: Station
+    windows_s: Sequence[float]
+    method: Method
+    ramps_on: Callable[[dt.date, float], Floats]
+
+    def __post_init__(self) -> None:
+        if self.method not in get_args(Method):
+            raise ValueError(f"method must be stable or paper, not {self.method!r}")
+
+    def fit(
+        self, as_of: dt.date, days: Sequence[DayProfile], darr_range: DarrRange, previous: Calibration | None = None
+    ) -> Calibration:
+        """Fit on `days`, or with fewer than ten give the provisional calibration.
+
+        Raises:
+            DegenerateFitError: If the days do not support four classes.
+        """
+        if len(days) < EXTREME_DAYS:
+            return self.provisional(as_of, days, darr_range)
+        return self.fit_any(as_of, days, darr_range, previous)
+
+    def fit_any(
+        self, as_of: dt.date, days: Sequence[DayProfile], darr_range: DarrRange, previous: Calibration | None = None
+    ) -> Calibration:
+        """Fit on however few days there are."""
+        extremes = stable_days(days) if self.method == "stable" else paper_days(days)
+        windows = {}
+        for window_s in self.windows_s:
+            try:
+                windows[window_s] = self._classes(window_s, as_of, days, extremes, previous)
+            except DegenerateFitError as error:
+                raise DegenerateFitError(f"over {window_s:g} s, {error}") from error
+        return self._assemble(as_of, days, extremes, windows, darr_range)
+
+    def provisional(self, as_of: dt.date, days: Sequence[DayProfile], darr_range: DarrRange) -> Calibration:
+        windows = {window_s: fixed_classes(window_s, _pool(days, window_s)) for window_s in self.windows_s}
+        return self._assemble(as_of, days, [], windows, darr_range)
+
+    def _classes(
+        self,
+        window_s: float,
+        as_of: dt.date,
+        days: Sequence[DayProfile],
+        extremes: Sequence[DayProfile],
+        previous: Calibration | None,
+    ) -> RampClasses:
+        history = _pool(days, window_s)
+        if self.method == "paper":
+            return paper_classes(history, np.concatenate([self.ramps_on(d.date, window_s) for d in extremes]))
+        fit = history, _pool(extremes, window_s), self._clear_sky_ramp(as_of, window_s)
+        if previous is None or previous.provisional or previous.method != "stable":
+            return stable_classes(*fit)
+        return stable_classes(*fit, previous.windows.get(window_s), max((as_of - previous.as_of).days, 1))
+
+    def _clear_sky_ramp(self, date: dt.date, window_s: float) -> float:
+        """The largest change of clear-sky GHI over a window on that date, W/m²."""
+        time_ms = self.station.day_start_ms(date_to_day(date)) + np.arange(0, DAY_MS, 300_000)
+        now, later = (locate_sun(self.station, time_ms + lag).clear_sky for lag in (0, to_ms(window_s)))
+        return float(np.abs(later - now).max())
+
+    def _assemble(
+        self,
+        as_of: dt.date,
+        days: Sequence[DayProfile],
+        extremes: Sequence[DayProfile],
+        windows: Mapping[float, RampClasses],
+        darr_range: DarrRange,
+    ) -> Calibration:
+        return Calibration(
+            as_of=as_of,
+            method=self.method,
+            provisional=not extremes,
+            windows=windows,
+            shares={window_s: _pool(days, window_s).shares(classes) for window_s, classes in windows.items()},
+            darr_range=darr_range,
+            days=tuple(sorted(day.date for day in days)),
+            extreme_days=tuple(sorted(day.date for day in extremes)),
+        )
+
+
+def _pool(days: Sequence[DayProfile], window_s: float) -> RampDistribution:
+    return RampDistribution.pool(day.ramps[window_s] for day in days)

@@ -1,0 +1,1 @@
+"""How variable the sky is: wavelet energy, daily indices and sky classes."""
