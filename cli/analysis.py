@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..batch.source import FileSource, Source
+from ..batch.dataset import FileSource, Source
 from ..batch.study import words
 from ..batch.study.report import study_page
 from ..batch.study.study import Request, run_study

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import msgspec
 
-from ..batch.nightly import Night, Request, run_nightly
+from ..batch.nightly.run import Night, Request, run_nightly
 from ..data import clock
 from ..data.config import Config, load_config
 from ..data.errors import UserError

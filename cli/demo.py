@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..batch.importing import import_readings
-from ..batch.nightly import Request, run_nightly
+from ..batch.nightly.run import Request, run_nightly
 from ..data import clock
 from ..data.config import Config, load_config
 from ..data.records import AlertChange

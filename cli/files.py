@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 import filelock
 import numpy as np
 
-from ..batch.days import last_finished_date, refresh_days
 from ..batch.importing import Imported, import_readings
+from ..batch.nightly.days import last_finished_date, refresh_days
 from ..data import clock
 from ..data.config import load_config, read_token
 from ..data.errors import UserError

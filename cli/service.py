@@ -10,7 +10,7 @@ from pathlib import Path
 
 import filelock
 
-from ..batch.schedule import Scheduler
+from ..batch.nightly.schedule import Scheduler
 from ..data import clock
 from ..data.config import Config, load_config
 from ..data.errors import UserError

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..batch.source import FileSource, HistorySource, Source
+from ..batch.dataset import FileSource, HistorySource, Source
 from ..data.config import load_config
 from ..data.errors import UserError
 from ..data.files.options import ReadOptions

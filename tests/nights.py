@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 
 from rampwatch.batch.importing import import_readings
-from rampwatch.batch.nightly import Request, run_nightly
+from rampwatch.batch.nightly.run import Request, run_nightly
 from rampwatch.data import clock
 from rampwatch.data.config import parse_config
 from rampwatch.data.store import Store

@@ -12,7 +12,7 @@ from ...models.planning.clouds import DIFFUSE_SHARE, shaded_ghi
 from ...models.planning.fractal import FRAME_M
 from ...models.series import Series
 from ...models.solar.station import date_to_day, day_to_date
-from ..source import Source
+from ..dataset import Source
 from ..study.survey import series_of
 from .case import Case
 from .ramps import Row

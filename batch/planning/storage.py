@@ -13,7 +13,7 @@ from ...models.planning.plant import RATED_GHI
 from ...models.planning.smoothing import Smoothing, smoothed
 from ...models.solar.station import day_to_date
 from ...models.variability.wavelet import WaveletIndices, wavelet_indices
-from ..source import Source
+from ..dataset import Source
 from ..study.survey import series_of
 from .ramps import Row
 

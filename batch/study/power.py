@@ -7,7 +7,7 @@ from ...models._arrays import Floats, Ints
 from ...models.solar.station import Station
 from ...models.variability.daily import DayIndices
 from ...models.variability.pv import Array, fit_array, power_days
-from ..source import FileSource
+from ..dataset import FileSource
 from .survey import SensorDay, Survey, add_coarser
 
 # In thousandths of the rating.

@@ -18,7 +18,7 @@ from ...models.series import profile_of
 from ...models.solar.station import date_to_day
 from ...models.thinning import bins_of, peak_rows, thin_line
 from ...models.variability.sky import DarrRange
-from ..source import Source
+from ..dataset import Source
 from .findings import Findings, Row, UnsupportedError
 from .survey import SensorDay, Survey, series_of
 

@@ -13,7 +13,7 @@ from ...data.records import CalibrationRecord, Day
 from ...models.ramps.calibration import Calibration, Method
 from ...models.solar.station import to_datetime
 from ...models.variability.pv import Array
-from ..source import FileSource, Source
+from ..dataset import FileSource, Source
 from .findings import Findings, Row
 from .power import survey_power
 from .ramps import study_ramps

@@ -19,7 +19,7 @@ from ...models.solar.station import DAY_MS, Station, date_to_day
 from ...models.variability.daily import DayIndices
 from ...models.variability.spectrum import noon_stretch, solar_noons_ms
 from ...models.variability.wavelet import WaveletIndices
-from ..source import Source
+from ..dataset import Source
 
 #: The resolutions that Poddar, Kay and Boland compare, in seconds.
 RESOLUTIONS_S = (300, 1800, 3600)

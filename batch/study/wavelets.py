@@ -9,7 +9,7 @@ from ...models._arrays import Floats
 from ...models.solar.station import date_to_day, to_datetime
 from ...models.variability.spectrum import MAX_FAITHFUL_STEP_S, noon_stretch, solar_noons_ms, stretch_shape
 from ...models.variability.wavelet import WaveletIndices
-from ..source import Source
+from ..dataset import Source
 from .findings import Findings, Row, UnsupportedError
 from .survey import SensorDay, series_of
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from rampwatch.batch.days import refresh_days
-from rampwatch.batch.nightly import Request, run_nightly
+from rampwatch.batch.nightly.days import refresh_days
+from rampwatch.batch.nightly.run import Request, run_nightly
 from rampwatch.data.readings import Readings
 from rampwatch.data.store import Store
 from rampwatch.models.solar.station import DAY_MS, day_to_date

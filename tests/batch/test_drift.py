@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rampwatch.batch.importing import import_readings
-from rampwatch.batch.nightly import Request, run_nightly
+from rampwatch.batch.nightly.run import Request, run_nightly
 from rampwatch.models import Series, Station
 from rampwatch.models.quality.change_detection import class_shift, neighbour_ratios, sensor_drift
 from rampwatch.stream.monitor import Monitor

@@ -4,10 +4,10 @@ import shutil
 import numpy as np
 import pytest
 
-from rampwatch.batch.days import last_finished_date
 from rampwatch.batch.importing import import_readings
-from rampwatch.batch.nightly import Request, run_nightly
-from rampwatch.batch.schedule import due_sites
+from rampwatch.batch.nightly.days import last_finished_date
+from rampwatch.batch.nightly.run import Request, run_nightly
+from rampwatch.batch.nightly.schedule import due_sites
 from rampwatch.data.store.calibrations import Run
 from rampwatch.data.store.journal import Tick
 from rampwatch.models import Series, Station

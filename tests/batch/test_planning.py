@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from rampwatch.batch.importing import import_readings
-from rampwatch.batch.nightly import Request, run_nightly
+from rampwatch.batch.nightly.run import Request, run_nightly
 from rampwatch.batch.planning.case import Case, run_case
 from rampwatch.batch.planning.hourly import Month, hourly_means, natural_offset_h
 from rampwatch.batch.planning.layout import read_layout

@@ -3,7 +3,7 @@ import datetime as dt
 import pytest
 
 from rampwatch.batch.importing import import_readings
-from rampwatch.batch.nightly import Request, run_nightly
+from rampwatch.batch.nightly.run import Request, run_nightly
 from rampwatch.data.errors import ConfigError
 from rampwatch.data.store import Store
 from rampwatch.stream.monitor import Monitor

@@ -8,9 +8,9 @@ import pvlib
 import pytest
 from playwright.sync_api import sync_playwright
 
-from rampwatch.batch import source as sources
+from rampwatch.batch import dataset as sources
+from rampwatch.batch.dataset import FileSource
 from rampwatch.batch.report.files import as_csv
-from rampwatch.batch.source import FileSource
 from rampwatch.batch.study.report import study_page
 from rampwatch.batch.study.study import Request, run_study
 from rampwatch.data.errors import UserError

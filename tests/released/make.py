@@ -11,7 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from rampwatch.batch.nightly import Request, run_nightly
+from rampwatch.batch.nightly.run import Request, run_nightly
 from rampwatch.data.config import load_config
 from rampwatch.data.records import Mute
 from rampwatch.data.store import Store

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rampwatch.batch.importing import import_readings
-from rampwatch.batch.nightly import Request, run_nightly
+from rampwatch.batch.nightly.run import Request, run_nightly
 from rampwatch.data.store.journal import Tick
 from rampwatch.models import Series, Station
 from rampwatch.stream.engine import Engine, Output

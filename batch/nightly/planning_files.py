@@ -13,12 +13,12 @@ from ...data.settings import PlantSettings, Site
 from ...data.store import Store
 from ...models.planning.scenarios import Recipe
 from ...models.solar.station import day_to_date
+from ..dataset import HistorySource
+from ..planning.hourly import Month, hourly_means
+from ..planning.ramps import Row
+from ..planning.scenarios import FORMAT, plan_month
+from ..planning.storage import Terms, estimated_power, size_storage
 from ..report.files import as_csv, write_file
-from ..source import HistorySource
-from .hourly import Month, hourly_means
-from .ramps import Row
-from .scenarios import FORMAT, plan_month
-from .storage import Terms, estimated_power, size_storage
 
 log = logging.getLogger(__name__)
 

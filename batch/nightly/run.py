@@ -6,14 +6,14 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from ..data.errors import UserError
-from ..data.records import CalibrationRecord
-from ..data.settings import Site
-from ..data.store import Store
-from ..data.store.calibrations import Status
-from ..models.ramps.calibration import Fitter, Method
-from ..models.ramps.ibedi import EXTREME_DAYS, DegenerateFitError
-from ..models.variability.sky import DarrRange
+from ...data.errors import UserError
+from ...data.records import CalibrationRecord
+from ...data.settings import Site
+from ...data.store import Store
+from ...data.store.calibrations import Status
+from ...models.ramps.calibration import Fitter, Method
+from ...models.ramps.ibedi import EXTREME_DAYS, DegenerateFitError
+from ...models.variability.sky import DarrRange
 from .days import last_finished_date, refresh_days, stored_ramps
 from .retention import apply_retention
 
@@ -97,7 +97,7 @@ def _run_site(store: Store, site: Site, now_ms: int, request: Request) -> Iterat
     if site.drift.classes or site.drift.sensors:
         record_drift(store, site, last, changed_on, now_ms)
     if site.planning.scenarios or site.planning.storage:
-        from .planning.refresh import refresh_planning  # Its libraries take a second to load.
+        from .planning_files import refresh_planning  # Its libraries take a second to load.
 
         refresh_planning(store, site, last)
     apply_retention(store, site, finished)

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from msgspec.structs import replace
 
-from ..data.outlook import Drift, DriftRecord
-from ..data.records import Alert, classes_for, content_id, finite
-from ..data.settings import DriftKind, Site
-from ..data.store import Store
-from ..models.quality.change_detection import class_shift, neighbour_ratios, sensor_drift
-from ..models.solar.station import to_datetime
+from ...data.outlook import Drift, DriftRecord
+from ...data.records import Alert, classes_for, content_id, finite
+from ...data.settings import DriftKind, Site
+from ...data.store import Store
+from ...models.quality.change_detection import class_shift, neighbour_ratios, sensor_drift
+from ...models.solar.station import to_datetime
 
 # Long enough for slow soiling to add up. A change that is older becomes the new normal.
 _SENSOR_DAYS = 180

@@ -8,18 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.errors import StoreError
-from ..data.readings import Readings, groups
-from ..data.records import Day, content_id, darr_range_for
-from ..data.settings import Site
-from ..data.store import Store
-from ..data.store.profiles import EXPIRED
-from ..models._arrays import Floats
-from ..models.quality.faults import KIND_OF, Fault, FaultKind, fault_on
-from ..models.series import Series, profile_of
-from ..models.solar.station import Station, day_to_date
-from ..models.solar.sun import locate_sun
-from ..models.variability.daily import DayIndices
+from ...data.errors import StoreError
+from ...data.readings import Readings, groups
+from ...data.records import Day, content_id, darr_range_for
+from ...data.settings import Site
+from ...data.store import Store
+from ...data.store.profiles import EXPIRED
+from ...models._arrays import Floats
+from ...models.quality.faults import KIND_OF, Fault, FaultKind, fault_on
+from ...models.series import Series, profile_of
+from ...models.solar.station import Station, day_to_date
+from ...models.solar.sun import locate_sun
+from ...models.variability.daily import DayIndices
 from .retention import first_kept
 
 log = logging.getLogger(__name__)

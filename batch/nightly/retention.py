@@ -3,9 +3,9 @@
 import datetime as dt
 import logging
 
-from ..data.settings import Site
-from ..data.store import Store
-from ..models.solar.station import date_to_day
+from ...data.settings import Site
+from ...data.store import Store
+from ...models.solar.station import date_to_day
 
 log = logging.getLogger(__name__)
 log.setLevel(logging.INFO)  # A deletion is told even where a command is otherwise quiet.

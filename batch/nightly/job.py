@@ -6,12 +6,12 @@ import os
 import sys
 from pathlib import Path
 
-from ..data import clock
-from ..data.config import parse_config
-from ..data.lifeline import end_with_the_service
-from ..data.logs import log_to_stderr
-from ..data.store import Store
-from .nightly import Request, run_nightly
+from ...data import clock
+from ...data.config import parse_config
+from ...data.lifeline import end_with_the_service
+from ...data.logs import log_to_stderr
+from ...data.store import Store
+from .run import Request, run_nightly
 
 log = logging.getLogger(__package__)
 

@@ -8,13 +8,13 @@ import sys
 import threading
 from collections.abc import Callable, Mapping, Sequence
 
-from ..data import clock
-from ..data.config import Config
-from ..data.settings import Site
-from ..data.store import Store
-from ..data.store.calibrations import Run
-from ..models.solar.station import DAY_MS, to_ms
-from .nightly import NO_HISTORY
+from ...data import clock
+from ...data.config import Config
+from ...data.settings import Site
+from ...data.store import Store
+from ...data.store.calibrations import Run
+from ...models.solar.station import DAY_MS, to_ms
+from .run import NO_HISTORY
 
 _LOOK_EVERY_S = 20
 _RETRY_AFTER_MS = 3_600_000

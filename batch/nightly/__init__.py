@@ -1,0 +1,1 @@
+"""The nightly job: day summaries, calibration, drift, planning files and retention."""
