@@ -12,12 +12,12 @@ import time
 from pathlib import Path
 
 from rampwatch.data.config import load_config
-from rampwatch.stream.engine import compile_loops
+from rampwatch.stream.engine.core import compile_loops
+from rampwatch.stream.engine.counters import Tally
 from rampwatch.stream.kafka import scorer as scoring
+from rampwatch.stream.kafka.broker_monitor import Watch
 from rampwatch.stream.kafka.cluster import Cluster
-from rampwatch.stream.kafka.watch import Watch
-from rampwatch.stream.kafka.worker import faust_app, run_worker
-from rampwatch.stream.tally import Tally
+from rampwatch.stream.kafka.faust_app import faust_app, run_worker
 
 
 def time_and_exit(count, total):

@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 
 from rampwatch.data.records import classes_for
-from rampwatch.stream.engine import Engine
+from rampwatch.stream.engine.core import Engine
 
 from .common import SENSORS_EACH, FleetLoad, report
 from .plain import PlainSensor, PlainSite

@@ -6,8 +6,8 @@ import time
 import numpy as np
 
 from rampwatch.data.readings import Readings
-from rampwatch.stream.engine import Engine, compile_loops
-from rampwatch.stream.state import take_snapshot
+from rampwatch.stream.engine.core import Engine, compile_loops
+from rampwatch.stream.engine.snapshot import take_snapshot
 from tests.making import config_of, network_toml
 from tests.measured import OAHU
 

@@ -13,8 +13,8 @@ import pandas as pd
 from rampwatch.data.messages import encode_readings
 from rampwatch.data.readings import Readings
 from rampwatch.data.store import Store
-from rampwatch.stream.kafka.link import Outgoing, Writer
-from rampwatch.stream.kafka.wire import reading_messages
+from rampwatch.stream.kafka.clients import Outgoing, Writer
+from rampwatch.stream.kafka.formats import reading_messages
 from tests.programs import Programs
 from tests.running import Services, eventually
 from tests.stream.kafka.fleet import Fleet

@@ -38,7 +38,7 @@ SITES = {site: [f"{site}-{number}" for number in range(3)] for site in ("north",
 AHEAD = 'forecast = { probability = true }\nplant = { rating = "5MW" }'
 # As a large fleet runs, with its helper process, but with checkpoints and looks for nightly work all the time.
 COMMAND = command_after(
-    f"{HURRY}\nfrom rampwatch.batch import schedule; schedule._LOOK_EVERY_S = 0.1\n"
+    f"{HURRY}\nfrom rampwatch.batch.nightly import schedule; schedule._LOOK_EVERY_S = 0.1\n"
     "from rampwatch.data.store import helper; helper.is_worthwhile = lambda _: True"
 )
 

@@ -27,7 +27,7 @@ from ..models.forecast.features import FORECAST, OUTCOME
 from ..models.forecast.horizon import Horizon
 from ..models.forecast.verification import brier_skill, reliability, warning_scores
 from ..models.solar.station import date_to_day, day_to_date
-from ..stream.engine import Engine
+from ..stream.engine.core import Engine
 from .files import note_differences
 from .output import counted, note, print_json, print_summary, progress
 from .sources import read_files

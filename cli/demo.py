@@ -13,11 +13,11 @@ from ..batch.nightly.run import Request, run_nightly
 from ..data import clock
 from ..data.config import Config, load_config
 from ..data.records import AlertChange
-from ..stream.client import Client
-from ..stream.engine import Output
-from ..stream.replay import replay
+from ..stream.alerts.wording import describe_ramp
+from ..stream.engine.core import Output
 from ..stream.saving import tell_of_drift
-from ..stream.wording import describe_ramp
+from ..stream.sources.client import Client
+from ..stream.sources.replay import replay
 from .demo_sky import PAST_DAYS, DemoSky
 from .listening import PortInUseError
 from .output import note, progress

@@ -17,8 +17,8 @@ from ..data.settings import Site
 from ..data.store import Store
 from ..models.planning.clouds import CloudField
 from ..models.solar.station import day_to_date
-from ..stream.client import Client
-from ..stream.replay import replay
+from ..stream.sources.client import Client
+from ..stream.sources.replay import replay
 from .demo_sky import LIVE_WEATHER, PAST_WEATHER
 from .listening import stopping_on_signals
 from .output import counted, note, progress

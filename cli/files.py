@@ -25,9 +25,9 @@ from ..data.records import content_id
 from ..data.settings import Site
 from ..data.store import Store
 from ..data.store.files import make_folder
-from ..stream.client import Client
-from ..stream.follow import Follower
-from ..stream.replay import Totals, replay
+from ..stream.sources.client import Client
+from ..stream.sources.logger_file import Follower
+from ..stream.sources.replay import Totals, replay
 from .output import counted, note, print_json, progress
 from .sources import read_files
 

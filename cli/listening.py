@@ -15,7 +15,7 @@ from fastapi import FastAPI
 
 from ..data.config import TOKEN_VARIABLE, Config
 from ..data.errors import UserError
-from ..stream.web.guard import is_loopback
+from ..stream.web.access import is_loopback
 from ..stream.web.protocol import ImpatientProtocol
 
 _SHUTDOWN_GRACE_S = 10

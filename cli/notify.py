@@ -9,8 +9,8 @@ from ..data.config import load_config
 from ..data.errors import UserError, quoted, suggestion
 from ..data.records import Alert, content_id
 from ..models.solar.station import to_datetime
-from ..stream.notify.courier import Courier, DeliveryError
-from ..stream.notify.setup import make_couriers
+from ..stream.notify.notifier import Courier, DeliveryError
+from ..stream.notify.receivers import make_couriers
 from .listening import page_url
 
 

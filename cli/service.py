@@ -18,17 +18,17 @@ from ..data.logs import log_to_stderr
 from ..data.store import Store
 from ..data.store.helper import Helper, is_worthwhile
 from ..stream.backend import Backend, UnavailableError
-from ..stream.engine import Output, compile_loops
-from ..stream.filing import Filer
-from ..stream.metrics import Source
-from ..stream.monitor import Monitor
-from ..stream.mqtt.feed import MqttFeed
-from ..stream.notify.courier import Courier
-from ..stream.notify.setup import make_couriers
-from ..stream.pipeline import Pipeline
-from ..stream.samples import store_samples, tally_samples
+from ..stream.engine.core import Output, compile_loops
+from ..stream.engine.counters import Tally
+from ..stream.event_indexer import Filer
+from ..stream.local.durable_engine import Monitor
+from ..stream.local.ingest_loop import Pipeline
+from ..stream.metrics.exposition import Source
+from ..stream.metrics.store_samples import store_samples, tally_samples
+from ..stream.notify.notifier import Courier
+from ..stream.notify.receivers import make_couriers
 from ..stream.saving import tell_of_drift
-from ..stream.tally import Tally
+from ..stream.sources.mqtt import MqttFeed
 from ..stream.web.app import create_app
 from .listening import allowed_host, bound_socket, page_url, serving, stopping_on_signals, url_of
 from .output import counted
@@ -143,10 +143,10 @@ def _start_engine(stack: ExitStack, config: Config, store: Store, tally: Tally, 
 
 
 def _start_kafka(stack: ExitStack, config: Config, store: Store, tally: Tally, stop: threading.Event) -> _Mode:
+    from ..stream.kafka.broker_monitor import Watch
     from ..stream.kafka.cluster import Cluster
     from ..stream.kafka.gateway import Gateway
     from ..stream.kafka.recorder import Recorder, recorded_places
-    from ..stream.kafka.watch import Watch
 
     cluster = Cluster.of(config)
     watch = stack.enter_context(Watch(cluster, recorded_places(cluster), on_mistake=stop.set))

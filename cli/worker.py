@@ -12,12 +12,12 @@ from pathlib import Path
 from ..data.config import load_config
 from ..data.errors import UserError
 from ..data.logs import log_to_stderr
-from ..stream.engine import compile_loops
+from ..stream.engine.core import compile_loops
+from ..stream.engine.counters import Tally
+from ..stream.kafka.broker_monitor import Watch
 from ..stream.kafka.cluster import Cluster
+from ..stream.kafka.faust_app import FaustCrashedError, run_worker
 from ..stream.kafka.scorer import CALIBRATIONS, Scorer
-from ..stream.kafka.watch import Watch
-from ..stream.kafka.worker import FaustCrashedError, run_worker
-from ..stream.tally import Tally
 from ..stream.web.app import create_probe_app
 from .listening import PortInUseError, allowed_host, bound_socket, serving, stopping_on_signals, url_of
 

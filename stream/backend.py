@@ -6,7 +6,7 @@ from typing import Protocol
 from ..data.fleet import Fleet
 from ..data.readings import Readings
 from ..models._arrays import Codes, Floats, Ints
-from .status import Live
+from .engine.status import Live
 
 #: Each reading's outcome, and any physical limit that it broke.
 Verdicts = tuple[Codes, Floats]

@@ -12,7 +12,7 @@ from ..data.records import Alert, AlertChange, What
 from ..data.settings import AlertSettings, DriftKind
 from ..data.store import Store
 from ..models.solar.station import to_datetime
-from .engine import Output
+from .engine.core import Output
 
 
 def save_output(store: Store, output: Output) -> list[AlertChange]:

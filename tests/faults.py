@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from rampwatch.stream.engine import Engine
+from rampwatch.stream.engine.core import Engine
 
 from .making import config_of, readings_of
 from .measured import site_toml

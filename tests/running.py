@@ -20,7 +20,7 @@ def command_after(code):
     return [sys.executable, "-c", f"{code}\nfrom rampwatch.cli.main import run; run()"]
 
 
-HURRY = "from rampwatch.stream import pipeline; pipeline.CHECKPOINT_S = pipeline._TICK_S = 0.01"
+HURRY = "from rampwatch.stream.local import ingest_loop; ingest_loop.CHECKPOINT_S = ingest_loop._TICK_S = 0.01"
 #: With checkpoints so frequent that kills and backups land in them.
 RESTLESS = command_after(HURRY)
 

@@ -15,7 +15,7 @@ import pandas as pd
 import pywt
 
 from rampwatch.data.records import classes_for
-from rampwatch.stream.engine import Engine
+from rampwatch.stream.engine.core import Engine
 from tests import reference
 
 from ..common import SENSORS_EACH, FleetLoad, report

@@ -11,13 +11,13 @@ from ...data.readings import Outcome, Readings, screen
 from ...models._arrays import Floats, Ints
 from ...models.solar.sun import SunTables
 from ..backend import UnavailableError, Verdicts
-from ..status import Live
-from ..tally import Tally
+from ..engine.counters import Tally
+from ..engine.status import Live
+from .broker_monitor import Watch
+from .clients import Writer
 from .cluster import Cluster
-from .link import Writer
+from .formats import reading_messages
 from .recorder import Recorder
-from .watch import Watch
-from .wire import reading_messages
 
 _SENDERS = 16
 

@@ -20,18 +20,18 @@ from ...data.settings import Site
 from ...data.store import Store
 from ...data.store.journal import Entry, readings_entry
 from ...models._arrays import NEVER
-from .. import pipeline
 from ..backend import UnavailableError
 from ..backoff import Backoff
-from ..engine import Output
-from ..metrics import Sample
+from ..engine.core import Output
+from ..engine.counters import Tally
+from ..engine.status import Live, SensorStatus
+from ..local import ingest_loop
+from ..metrics.exposition import Sample
 from ..saving import resolve_orphans, save_output
-from ..status import Live, SensorStatus
-from ..tally import Tally
+from .broker_monitor import Sighting, Watch
+from .clients import Message, Outgoing, Place, Reader, Writer
 from .cluster import Cluster, Topic
-from .link import Message, Outgoing, Place, Reader, Writer
-from .watch import Sighting, Watch
-from .wire import Accepted, AlertMessage, Status
+from .formats import Accepted, AlertMessage, Status
 
 _TOPICS: tuple[Topic, ...] = ("alerts", "events", "days", "accepted", "status")
 _POLL_S = 0.2
@@ -184,7 +184,9 @@ class Recorder:
         if awaited is not None and all(self._positions[place] >= end for place, end in awaited.ends.items()):
             self._caught_up_ms, self._awaited = awaited.time_ms, None
         now_s = time.monotonic()
-        due = self._unarchived >= pipeline.CHECKPOINT_READINGS or now_s - self._archived_s >= pipeline.CHECKPOINT_S
+        due = (
+            self._unarchived >= ingest_loop.CHECKPOINT_READINGS or now_s - self._archived_s >= ingest_loop.CHECKPOINT_S
+        )
         if due and (self._archiving is None or self._archiving.done()):
             self._archiving, self._archived_s, self._unarchived = self._archiver.submit(self._archive), now_s, 0
 

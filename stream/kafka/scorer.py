@@ -25,16 +25,16 @@ from ...data.errors import UserError
 from ...data.records import CalibrationRecord
 from ..backend import UnavailableError
 from ..backoff import Backoff
-from ..engine_samples import engine_samples
-from ..metrics import Sample
-from ..samples import tally_samples
-from ..state import restore, take_snapshot
-from ..tally import Tally
+from ..engine.counters import Tally
+from ..engine.snapshot import restore, take_snapshot
+from ..metrics.engine_samples import engine_samples
+from ..metrics.exposition import Sample
+from ..metrics.store_samples import tally_samples
+from .broker_monitor import Sighting, Watch
+from .clients import Message, Outgoing, Place, Reader
 from .cluster import Cluster
-from .link import Message, Outgoing, Place, Reader
 from .shard import Shard
-from .vault import Vault
-from .watch import Sighting, Watch
+from .snapshot_store import Vault
 
 Send = Callable[[Sequence[Outgoing]], Awaitable[None]]
 CALIBRATIONS: Place = ("calibrations", 0)

@@ -16,9 +16,9 @@ from ...data.readings import Readings
 from ...data.settings import KafkaSettings
 from ..backend import UnavailableError
 from ..backoff import Backoff
+from .clients import Outgoing, Writer
 from .cluster import Cluster
-from .link import Outgoing, Writer
-from .wire import reading_messages, within_limit
+from .formats import reading_messages, within_limit
 
 log = logging.getLogger(__name__)
 

@@ -11,13 +11,13 @@ from ...data.messages import decode_bodies, decode_readings
 from ...data.readings import Outcome, Readings
 from ...data.records import CalibrationRecord
 from ...models._arrays import Codes, Floats, Ints
-from ..engine import Engine, Output
-from ..idle import IdleWatch
-from ..status import Live, SiteView
-from ..tally import Tally
+from ..engine.core import Engine, Output
+from ..engine.counters import Tally
+from ..engine.idle import IdleWatch
+from ..engine.status import Live, SiteView
+from .clients import Message, Outgoing, Place
 from .cluster import MAX_MESSAGE_BYTES, Cluster
-from .link import Message, Outgoing, Place
-from .wire import Status, accepted_messages, output_messages, reading_messages, reject_message
+from .formats import Status, accepted_messages, output_messages, reading_messages, reject_message
 
 
 class Shard:

@@ -15,9 +15,9 @@ from ...data.records import Alert
 from ...data.settings import AlertmanagerSettings, Severity
 from ...data.store.outbox import Outbox, Owed
 from ...models.solar.station import to_datetime, to_ms
-from ..wording import ADVICE
-from .courier import Courier
-from .notice import link_to
+from ..alerts.wording import ADVICE
+from .notification import link_to
+from .notifier import Courier
 from .posting import Poster
 
 # As in Prometheus: an alert lapses after four missed sendings, so none fires for ever if we die.

@@ -10,8 +10,8 @@ from email.message import EmailMessage
 
 from ...data.errors import quoted
 from ...data.settings import SmtpSettings
-from .courier import DeliveryError
-from .notice import Notice
+from .notification import Notice
+from .notifier import DeliveryError
 
 _TIMEOUT_S = 20
 _PORTS = {"starttls": 587, "tls": 465, "none": 25}

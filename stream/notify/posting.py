@@ -7,8 +7,8 @@ import httpx
 import msgspec
 
 from ...data.errors import quoted
-from ..web.guard import is_loopback
-from .courier import DeliveryError
+from ..web.access import is_loopback
+from .notifier import DeliveryError
 
 _TIMEOUT_S = 10
 _EXCERPT_BYTES = 200

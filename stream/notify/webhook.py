@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from .notice import Notice
+from .notification import Notice
 
 
 def as_json(notice: Notice) -> dict[str, Any]:

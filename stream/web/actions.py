@@ -17,7 +17,7 @@ from ...data.records import Mute
 from ...data.settings import Duration
 from ...data.store import Store
 from ...models.solar.station import DAY_MS, to_datetime, to_ms
-from .paging import listing
+from .filters import listing
 from .replies import JsonResponse, RefusalError
 
 _MAX_BODY_BYTES = 8192

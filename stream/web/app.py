@@ -13,17 +13,17 @@ from starlette.exceptions import HTTPException
 from ...data.errors import StoreError, quoted
 from ...data.store import Store
 from ..backend import Backend
-from ..metrics import Source, exposition
-from ..page.files import file_routes
-from ..page.overview import Overview
-from ..page.routes import page_routes
-from ..tally import Tally
+from ..engine.counters import Tally
+from ..metrics.exposition import Source, exposition
+from .access import Guard
 from .actions import action_routes
-from .guard import Guard
 from .ingest import ingest_routes
+from .openapi import openapi_document
+from .page.overview import Overview
+from .page.routes import page_routes
+from .page.static_files import file_routes
 from .queries import query_routes
 from .replies import STATUS, JsonResponse, RefusalError
-from .schema import openapi_document
 
 
 def create_app(

@@ -12,8 +12,8 @@ from starlette.requests import ClientDisconnect
 from ...data import clock
 from ...data.messages import MAX_BODY_BYTES, decode_readings
 from ..backend import Backend, UnavailableError
-from ..stamping import ArrivalStamps
-from ..tally import Tally
+from ..engine.counters import Tally
+from ..sources.stamping import ArrivalStamps
 from .replies import JsonResponse, RefusalError
 
 _MAX_BYTES_IN_FLIGHT = 4 * MAX_BODY_BYTES

@@ -15,8 +15,8 @@ from ...data.store import Store
 from ...data.store.lookup import readings_between
 from ...models.solar.station import to_datetime, to_ms
 from ..backend import Backend
-from ..status import site_status
-from .paging import Filters, Number, listing
+from ..engine.status import site_status
+from .filters import Filters, Number, listing
 from .replies import RefusalError
 
 Asked = Annotated[Filters, Depends()]

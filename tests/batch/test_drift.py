@@ -7,7 +7,7 @@ from rampwatch.batch.importing import import_readings
 from rampwatch.batch.nightly.run import Request, run_nightly
 from rampwatch.models import Series, Station
 from rampwatch.models.quality.change_detection import class_shift, neighbour_ratios, sensor_drift
-from rampwatch.stream.monitor import Monitor
+from rampwatch.stream.local.durable_engine import Monitor
 from rampwatch.stream.saving import tell_of_drift
 from tests.making import DATE, NOON_S, config_of, equator_toml, readings_of
 

@@ -12,7 +12,7 @@ from rampwatch.data.store.calibrations import Run
 from rampwatch.data.store.journal import Tick
 from rampwatch.models import Series, Station
 from rampwatch.models.solar.station import to_datetime
-from rampwatch.stream.monitor import Monitor
+from rampwatch.stream.local.durable_engine import Monitor
 from tests import measured
 from tests.making import DATE, EQUATOR_MINUTES, NOON_S, config_of, equator_toml, readings_of, simulated
 from tests.nights import jumps, replay_nights

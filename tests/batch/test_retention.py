@@ -6,7 +6,7 @@ from rampwatch.batch.importing import import_readings
 from rampwatch.batch.nightly.run import Request, run_nightly
 from rampwatch.data.errors import ConfigError
 from rampwatch.data.store import Store
-from rampwatch.stream.monitor import Monitor
+from rampwatch.stream.local.durable_engine import Monitor
 from tests.making import DATE, EQUATOR_MINUTES, NOON_S, config_of, equator_toml, readings_of, simulated
 
 # Years after the readings, as with a clock that has jumped.

@@ -10,7 +10,7 @@ from rampwatch.data.readings import EARLIEST_MS, LATEST_MS
 from rampwatch.data.store import Store
 from rampwatch.data.store.backup import back_up
 from rampwatch.data.store.lookup import readings_between
-from rampwatch.stream.monitor import Monitor
+from rampwatch.stream.local.durable_engine import Monitor
 from tests.making import DATE, batches_of, config_of, equator_toml, simulated
 from tests.running import RESTLESS, eventually, rampwatch, write_config
 from tests.stream.playing import LONG_AFTER_MS

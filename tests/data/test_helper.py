@@ -7,8 +7,8 @@ from rampwatch.data.readings import Readings
 from rampwatch.data.store import journal
 from rampwatch.data.store.helper import Helper
 from rampwatch.models import Station
-from rampwatch.stream.engine import Engine
-from rampwatch.stream.monitor import Monitor
+from rampwatch.stream.engine.core import Engine
+from rampwatch.stream.local.durable_engine import Monitor
 from tests.making import DATE, batches_of, config_of, equator_toml, simulated
 from tests.stream.playing import LONG_AFTER_MS
 

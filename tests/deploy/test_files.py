@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from deploy.grafana import build
-from rampwatch.stream.metrics import FAMILIES
+from rampwatch.stream.metrics.exposition import FAMILIES
 from tests.programs import find
 
 from .shipped import COMPOSE, DEPLOY, ROOT

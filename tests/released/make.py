@@ -15,8 +15,8 @@ from rampwatch.batch.nightly.run import Request, run_nightly
 from rampwatch.data.config import load_config
 from rampwatch.data.records import Mute
 from rampwatch.data.store import Store
-from rampwatch.stream.monitor import Monitor
-from rampwatch.stream.notify.setup import make_couriers
+from rampwatch.stream.local.durable_engine import Monitor
+from rampwatch.stream.notify.receivers import make_couriers
 from tests.making import EQUATOR_MINUTES, equator_toml, network_toml, readings_of, simulated
 from tests.running import Services, command_after, write_config
 
@@ -24,7 +24,7 @@ FOLDER = Path(__file__).parent
 ROUTES = "readings?site=plant", "events", "alerts", "days", "calibrations", "mutes"
 NOWHERE = "http://127.0.0.1:1"
 #: No timer ends the alerts that were open.
-TIMELESS = command_after("from rampwatch.stream import idle; idle._MIN_PATIENCE_S = 9999")
+TIMELESS = command_after("from rampwatch.stream.engine import idle; idle._MIN_PATIENCE_S = 9999")
 _PARTS = """simulated = true
 forecast = { probability = true, motion = true }
 drift = { classes = true, sensors = true }

@@ -17,9 +17,9 @@ from rampwatch.models._arrays import NEVER
 from rampwatch.models.forecast.features import FORECAST, OUTCOME
 from rampwatch.models.forecast.horizon import Horizon
 from rampwatch.models.planning.smoothing import smoothed
-from rampwatch.stream.engine import Engine, Output
-from rampwatch.stream.monitor import Monitor
-from rampwatch.stream.status import Live, SiteView
+from rampwatch.stream.engine.core import Engine, Output
+from rampwatch.stream.engine.status import Live, SiteView
+from rampwatch.stream.local.durable_engine import Monitor
 from tests.making import NOON_S, config_of, equator_toml, network_toml
 
 from .playing import LONG_AFTER_MS, final, final_alerts, finish, restarted

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from rampwatch.data.readings import Readings
 from rampwatch.models import Station
-from rampwatch.stream.engine import Engine, Output
+from rampwatch.stream.engine.core import Engine, Output
 from tests.making import NOON_S, config_of, equator_toml, readings_of, simulated
 
 from .playing import LONG_AFTER_MS, final, final_alerts, finish, restarted

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from rampwatch.data.readings import Outcome
-from rampwatch.stream.engine import Engine
-from rampwatch.stream.episodes import REMEMBERED_EPISODES
-from rampwatch.stream.idle import IdleWatch
+from rampwatch.stream.alerts.episodes import REMEMBERED_EPISODES
+from rampwatch.stream.engine.core import Engine
+from rampwatch.stream.engine.idle import IdleWatch
 from tests.making import EQUATOR_MINUTES, NOON_S, around_noon, config_of, equator_toml, readings_of, simulated
 
 from .playing import final, final_alerts, finish

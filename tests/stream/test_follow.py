@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from rampwatch.data.errors import FileError, StoreError
 from rampwatch.data.files.options import ReadOptions
-from rampwatch.stream.follow import Follower
+from rampwatch.stream.sources.logger_file import Follower
 from tests.making import NOON_S, equator_toml
 from tests.programs import free_port
 from tests.running import COMMAND, eventually, write_config

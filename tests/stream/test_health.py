@@ -14,8 +14,8 @@ from rampwatch.batch.importing import import_readings
 from rampwatch.batch.nightly.run import Request, run_nightly
 from rampwatch.data.store.journal import Tick
 from rampwatch.models import Series, Station
-from rampwatch.stream.engine import Engine, Output
-from rampwatch.stream.monitor import Monitor
+from rampwatch.stream.engine.core import Engine, Output
+from rampwatch.stream.local.durable_engine import Monitor
 from tests import measured
 from tests.faults import FAULTS, alerts_for, health, solar_day
 from tests.making import DATE, EQUATOR_MINUTES, NOON_S, around_noon, config_of, equator_toml, readings_of, simulated

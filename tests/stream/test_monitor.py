@@ -10,10 +10,10 @@ from rampwatch.data.store.journal import Tick
 from rampwatch.data.store.lookup import readings_between
 from rampwatch.models import Series, Station
 from rampwatch.stream.backend import UnavailableError
-from rampwatch.stream.engine import Engine
-from rampwatch.stream.monitor import Monitor
-from rampwatch.stream.pipeline import Pipeline
-from rampwatch.stream.tally import Tally
+from rampwatch.stream.engine.core import Engine
+from rampwatch.stream.engine.counters import Tally
+from rampwatch.stream.local.durable_engine import Monitor
+from rampwatch.stream.local.ingest_loop import Pipeline
 from tests.making import NOON_S, around_noon, batches_of, config_of, equator_toml, readings_of, simulated
 
 from .playing import LONG_AFTER_MS, final, finish

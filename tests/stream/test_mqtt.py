@@ -15,7 +15,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from rampwatch.models._arrays import NEVER
-from rampwatch.stream.mqtt.payloads import Arrival, Payloads
+from rampwatch.stream.sources.mqtt_payloads import Arrival, Payloads
 from tests.making import NOON_S, config_of, equator_toml
 from tests.programs import find, free_port
 from tests.running import eventually, parse_metrics, write_config

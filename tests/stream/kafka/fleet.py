@@ -5,8 +5,8 @@ import uuid
 from contextlib import closing
 
 from rampwatch.data.config import load_config
+from rampwatch.stream.kafka.clients import Reader
 from rampwatch.stream.kafka.cluster import Cluster
-from rampwatch.stream.kafka.link import Reader
 from tests.programs import free_port
 from tests.running import COMMAND, eventually, parse_metrics, write_config
 

@@ -7,7 +7,7 @@ import threading
 
 import pytest
 
-from rampwatch.stream.client import Client
+from rampwatch.stream.sources.client import Client
 from tests import measured
 from tests.making import EQUATOR, batches_of, simulated
 from tests.programs import REAL_KAFKA

@@ -12,16 +12,17 @@ import pytest
 from rampwatch.data.records import CalibrationRecord
 from rampwatch.data.store.snapshots import Snapshot
 from rampwatch.models import Series
-from rampwatch.stream import engine_samples, idle
 from rampwatch.stream.backend import UnavailableError
-from rampwatch.stream.engine import Engine
+from rampwatch.stream.engine import idle
+from rampwatch.stream.engine.core import Engine
+from rampwatch.stream.engine.counters import Tally
 from rampwatch.stream.kafka import scorer as scorer_module
-from rampwatch.stream.kafka.link import Outgoing, Reader, Writer
+from rampwatch.stream.kafka.broker_monitor import Watch
+from rampwatch.stream.kafka.clients import Outgoing, Reader, Writer
+from rampwatch.stream.kafka.formats import reading_messages
 from rampwatch.stream.kafka.scorer import CALIBRATIONS, Scorer
-from rampwatch.stream.kafka.vault import Vault
-from rampwatch.stream.kafka.watch import Watch
-from rampwatch.stream.kafka.wire import reading_messages
-from rampwatch.stream.tally import Tally
+from rampwatch.stream.kafka.snapshot_store import Vault
+from rampwatch.stream.metrics import engine_samples
 from tests.making import EQUATOR_MINUTES, equator_toml, readings_of, simulated
 from tests.running import eventually
 from tests.stream.playing import final, finish

@@ -10,8 +10,8 @@ from kafka import KafkaAdminClient, KafkaProducer
 from kafka.admin import ConfigResource
 
 from rampwatch.data.messages import encode_readings
-from rampwatch.stream.engine import Engine
-from rampwatch.stream.kafka.link import Outgoing, Writer
+from rampwatch.stream.engine.core import Engine
+from rampwatch.stream.kafka.clients import Outgoing, Writer
 from tests.making import EQUATOR_MINUTES, NOON_S, equator_toml, readings_of, simulated
 from tests.programs import REAL_KAFKA, free_port
 from tests.running import eventually, rampwatch

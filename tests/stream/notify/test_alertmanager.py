@@ -8,8 +8,8 @@ import msgspec
 import pytest
 
 from rampwatch.data.records import Alert, AlertChange, Mute
-from rampwatch.stream.engine import Output
-from rampwatch.stream.monitor import Monitor
+from rampwatch.stream.engine.core import Output
+from rampwatch.stream.local.durable_engine import Monitor
 from rampwatch.stream.notify.alertmanager import plan
 from rampwatch.stream.saving import save_output
 from tests.deploy.shipped import alertmanager_config, site_at_noon

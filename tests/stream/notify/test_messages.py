@@ -15,9 +15,9 @@ from msgspec.structs import replace
 
 from rampwatch.data.errors import ConfigError
 from rampwatch.data.records import Alert, AlertChange, Mute
-from rampwatch.stream.engine import Output
-from rampwatch.stream.notify.courier import DeliveryError
-from rampwatch.stream.notify.setup import make_couriers
+from rampwatch.stream.engine.core import Output
+from rampwatch.stream.notify.notifier import DeliveryError
+from rampwatch.stream.notify.receivers import make_couriers
 from rampwatch.stream.saving import save_output
 from tests.deploy.shipped import site_at_noon
 from tests.making import config_of, equator_toml

@@ -1,1 +1,0 @@
-"""Looking ahead: ramp probabilities, cloud motion and plant ramps."""

@@ -1,0 +1,56 @@
+"""What alerts say."""
+
+from collections.abc import Sequence
+
+from ...data.records import SensorFault
+from ...data.settings import Site
+
+_NAMED = 3
+_UNITS_S = (("years", 365.25 * 86400), ("days", 86400), ("h", 3600), ("min", 60))
+#: What to do about each kind of alert, in a line. docs/alerts.md has more.
+ADVICE = {
+    "ramp": "Expect the plant's output to swing.",
+    "silent": "Check the logger's power and its link.",
+    "stuck": "Check the sensor, its cable and the logger's input.",
+    "clock_skew": "Set the logger's clock, and check its time zone.",
+    "wrong_unit": "Set the sensor's unit or scale in the configuration.",
+    "misaligned": "Check the logger's time zone, and the sign of the site's longitude.",
+    "ramp_warning": "A ramp is likely: curtail, or ready the battery.",
+    "plant_ramp": "Check the plant's meter and its ramp controller.",
+    "class_drift": "Check that the sensors are as they were; if a calibration is pinned, unpin it.",
+    "sensor_drift": "Clean and level the sensor, and look for new shade.",
+}
+
+
+def describe_ramp(delta: float, window_s: float) -> str:
+    return f"{'rose' if delta > 0 else 'fell'} {abs(delta):.0f} W/m² in {window_s:g} s"
+
+
+def describe_span(seconds: float) -> str:
+    name, size = next(((name, size) for name, size in _UNITS_S if seconds >= 2 * size), ("s", 1))
+    return f"{seconds / size:.0f} {name}"
+
+
+def describe_faults(site: Site, faults: Sequence[SensorFault]) -> str:
+    """The first fault in full, and which sensors have one."""
+    names = list(dict.fromkeys(fault.sensor for fault in faults))
+    if len(names) == len(site.sensors) > _NAMED:
+        where = f"all {len(names)} sensors"
+    elif len(names) > _NAMED:
+        where = f"{', '.join(names[:_NAMED])} and {len(names) - _NAMED} more"
+    else:
+        where = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    figure = faults[0].figure or 0.0
+    value = f"{figure:,.0f}" if abs(figure) >= 100 else f"{figure:.3g}"
+    text = {
+        "silent": f"no usable reading is coming from {where}",
+        "skew": f"stamps are {describe_span(abs(figure))} {'ahead' if figure > 0 else 'behind'} at {where}",
+        "frozen": f"the reading is stuck at {value} W/m² at {where}",
+        "dark": f"no light is read with the sun up at {where}",
+        "kilowatts": f"values near {value} look like kW/m², not W/m², at {where}",
+        "lux": f"values near {value} look like lux, not W/m², at {where}",
+        "too_bright": f"values near {value} are brighter than the sun, as kJ/m² an hour would be, at {where}",
+        "too_faint": f"values stay under {figure + 0.005:.0%} of clear sky all day, as kJ/m² would, at {where}",
+        "misaligned": f"the day does not line up with the sun: {value} W/m² with the sun low or down at {where}",
+    }[faults[0].cause]
+    return f"{site.id}: {text}{' (simulated)' if site.simulated else ''}"

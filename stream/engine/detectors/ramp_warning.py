@@ -1,0 +1,209 @@
+"""Ramp probabilities, cloud motion and warnings, for the sites that have them on."""
+
+import math
+import zlib
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from msgspec.structs import replace
+
+from ....data.fleet import Fleet
+from ....data.outlook import Arrival, CloudMotion, Forecasting, SensorForecast
+from ....data.records import Alert, AlertChange, CalibrationRecord, classes_for, finite
+from ....data.settings import Site
+from ....models._arrays import NEVER, Floats, Ints, Records, State
+from ....models.forecast import features
+from ....models.forecast.features import FORECAST, NEIGHBOURS, OUTCOME, PENDING, RING, SIGNS
+from ....models.forecast.learning import LEARNER, RampLearner
+from ....models.forecast.motion import MIN_SENSORS, cloud_motion
+from ....models.ramps.scoring import HIGH, LOW
+from ....models.solar.station import to_datetime
+from ....models.solar.sun import Sun
+from .base import Part
+
+_MOTION_EVERY_S, _MOTION_HOLDS_S, _MOTION_OVER_S, _MOTION_TICKS = 120, 1800, 1000, 120
+_MOTION_SENSORS = 25
+# With the sun low, a sensor's noise would pass for clouds.
+_LEAST_CLEAR_SKY = 200.0
+#: The persistences of the wavelet energy that forecasts use, in windows.
+_PERSISTENCES = np.array([0.4, 3.2, 12.8])
+_STEPS_AT_ONCE = 4096
+
+_MADE = np.dtype([("signs", "f4", SIGNS), ("probability", "f8"), ("warned", "i8")])
+_LATEST = np.dtype([("tick", "i8"), ("probability", "f8"), ("ramp", "i8"), ("source", "i8"), ("delta", "f8")])
+_MOTION = np.dtype([("tick", "i8"), ("speed", "f8"), ("from_deg", "f8"), ("quality", "f8")])
+#: A `features.STEP` with its forecast's probability, and whether that called for a warning.
+Witness = Callable[[Records, Floats, Ints], None]
+
+
+class Forecaster(Part):
+    """Readings are only noted at first, so that what was detected in them can be published before any model runs."""
+
+    kind = "ramp_warning"
+
+    def __init__(self, whole: Fleet, sites: Sequence[Site]) -> None:
+        super().__init__(whole, sites)
+        count = len(self.fleet.sensor_ids)
+        self._sensors, self._places = features.new_sensors(count), np.zeros(count, features.PLACE)
+        self._made, self._latest = np.zeros((count, PENDING), _MADE), np.zeros(count, _LATEST)
+        self._rules, self._winds = np.zeros(len(sites), features.RULE), np.zeros(len(sites), features.WIND)
+        self._motions, self._saved = np.zeros(len(sites), _MOTION), np.zeros(len(sites), LEARNER)
+        self._latest["tick"] = self._motions["tick"] = self._winds["until"] = self._winds["period"] = NEVER
+        self._learners = [RampLearner(len(site.sensors)) for site in sites]
+        self._placed = [self._arrange(number, site) for number, site in enumerate(sites)]
+        self._noted: list[tuple[Ints, Ints, Floats, Floats, Floats]] = []
+        #: For a backtest: they hear of each step and each cloud motion.
+        self.on_steps: Witness | None = None
+        self.on_motion: Callable[[CloudMotion], None] | None = None
+
+    def sensor_state(self) -> State:
+        return {"sensors": self._sensors, "made": self._made, "latest": self._latest}
+
+    def site_state(self) -> State:
+        self._saved[:] = [learner.saved() for learner in self._learners]
+        return super().site_state() | {"winds": self._winds, "motions": self._motions, "learners": self._saved}
+
+    def restored(self) -> None:
+        self._learners = [
+            RampLearner(len(s.sensors), row) for s, row in zip(self.fleet.sites, self._saved, strict=True)
+        ]
+        off = self._rules["motion_every"] == 0
+        self._winds["until"][off] = self._motions["tick"][off] = NEVER
+        # A witness is a number within its site, whose sensors may have changed.
+        self._latest["ramp"][self._latest["source"] >= np.bincount(self.fleet.site_of)[self.fleet.site_of]] = NEVER
+
+    def calibrate(self, site_id: str, record: CalibrationRecord | None) -> None:
+        if (site := self.fleet.site_index.get(site_id)) is not None:
+            given = self.fleet.sites[site].forecast.threshold
+            high = classes_for(record, self.horizons[site].window_s).thresholds[:, HIGH - 1]
+            self._rules["up"][site], self._rules["down"][site] = (given, given) if given else high.clip(1)
+
+    def note(self, sensor: Ints, ghi: Floats, sun: Sun, step_s: float, periodogram: Floats) -> None:
+        """Readings of one step, in order for each sensor."""
+        taken, row, tick = self._ours(sensor, sun.slot)
+        if len(taken):
+            window_s = self.horizons[self.fleet.site_of[row[0]]].window_s
+            levels = np.log2(_PERSISTENCES * window_s / step_s).round().clip(0, periodogram.shape[1] - 1).astype(int)
+            light = np.where(sun.daylight, ghi, np.nan)[taken]
+            self._noted.append((row, tick, light, sun.clear_sky[taken], periodogram[taken[:, None], levels]))
+
+    def run(self, now_ms: int | None) -> list[AlertChange]:
+        """Forecast and learn from what has been noted."""
+        noted, self._noted, changes = self._noted, [], []
+        for readings in noted:
+            (row, tick, ghi, clear_sky, power), done, steps = readings, 0, np.zeros(_STEPS_AT_ONCE, features.STEP)
+            while done < len(row):
+                state = self._sensors, self._places, self._rules, self._winds
+                done, count = features.follow(*state, steps, done, row, tick, ghi, clear_sky, power)
+                changes += self._take_steps(steps[:count], now_ms) if count else []
+                if done < len(row):
+                    self._follow_clouds(int(self.fleet.site_of[row[done]]), int(tick[done]), clear_sky[done])
+        return changes
+
+    def forecasting(self, site_id: str) -> Forecasting | None:
+        site = self.fleet.site_index.get(site_id)
+        if site is None or not (settings := self.fleet.sites[site].forecast).probability:
+            return None
+        horizon, learner = self.horizons[site], self._learners[site]
+        threshold = {way: round(float(self._rules[way][site]), 1) for way in ("up", "down")}
+        score = int(learner.scored), round(learner.base_rate, 4), finite(round(learner.skill, 4)), learner.trusted
+        from_s, to_s = horizon.span_s
+        return Forecasting(threshold, horizon.window_s, from_s, to_s, settings.warn_at, *score)
+
+    def motion(self, site_id: str) -> CloudMotion | None:
+        if (site := self.fleet.site_index.get(site_id)) is None:
+            return None
+        tick, *figures = self._motions[site].item()
+        return None if tick == NEVER else CloudMotion(to_datetime(tick * self.horizons[site].tick_ms), *figures)
+
+    def newest(self, site_id: str) -> list[SensorForecast | None]:
+        """For each of the site's sensors; none at all if it has nothing on."""
+        if (site := self.fleet.site_index.get(site_id)) is None:
+            return []
+        names, tick_ms, found = self.fleet.sites[site].sensor_ids, self.horizons[site].tick_ms, []
+        for tick, probability, ramp, source, delta in self._latest[self.fleet.sensors_at(site)].tolist():
+            coming = tick != NEVER and ramp != NEVER
+            arrival = Arrival(to_datetime(ramp * tick_ms), names[source], round(delta, 1)) if coming else None
+            figures = finite(round(probability, 4)), arrival
+            found.append(None if tick == NEVER else SensorForecast(to_datetime(tick * tick_ms), *figures))
+        return found
+
+    def _arrange(self, number: int, site: Site) -> Ints:
+        """Fill in the site's rule and places. Returns the rows that its cloud motion comes from."""
+        horizon, rows, places = self.horizons[number], np.array(self.fleet.sensors_at(number)), self._places
+        position_m = np.array([place or (np.nan, np.nan) for place in site.positions_m])
+        places["site"][rows], (places["east_m"][rows], places["north_m"][rows]) = number, position_m.T
+        places["neighbours"][rows] = -1
+        for own, row in enumerate(rows if site.forecast.neighbours else ()):
+            nearest = np.argsort(np.hypot(*(position_m - position_m[own]).T), kind="stable")
+            nearest = rows[nearest[nearest != own][:NEIGHBOURS]]
+            places["neighbours"][row, : len(nearest)] = nearest
+
+        placed = np.flatnonzero(~np.isnan(position_m[:, 0]))
+        every = math.ceil(_MOTION_EVERY_S / horizon.seconds(1)) * (site.forecast.motion and len(placed) >= MIN_SENSORS)
+        # Sites take turns, so that their estimates do not all fall in one second.
+        phase = zlib.crc32(site.id.encode()) % max(every, 1)
+        self._rules[number] = horizon.window, horizon.lead, horizon.end, every, phase, horizon.seconds(1), 1, 1
+        self.calibrate(site.id, None)
+        from_middle_m = np.hypot(*(position_m[placed] - position_m[placed].sum(axis=0) / max(len(placed), 1)).T)
+        return rows[placed[np.argsort(from_middle_m, kind="stable")[:_MOTION_SENSORS]]]
+
+    def _follow_clouds(self, site: int, tick: int, clear_sky: float) -> None:
+        rule, wind, rows, horizon = self._rules[site], self._winds[site], self._placed[site], self.horizons[site]
+        if (
+            not rule["motion_every"]
+            or (period := (tick + rule["motion_phase"]) // rule["motion_every"]) <= wind["period"]
+        ):
+            return
+        tick_s = horizon.seconds(1)
+        length = min(max(round(_MOTION_OVER_S / tick_s), _MOTION_TICKS), RING - 1)
+        index = features.recent_ghi(self._sensors, rows, tick, length) / max(clear_sky, _LEAST_CLEAR_SKY)
+        position_m = np.column_stack([self._places["east_m"][rows], self._places["north_m"][rows]])
+        wind["period"], self._motions["tick"][site] = period, NEVER
+        if found := cloud_motion(index, position_m, tick_s):
+            wind["east"], wind["north"] = found.heading * found.speed_m_s * tick_s
+            wind["quality"], wind["until"] = found.quality, tick + math.ceil(_MOTION_HOLDS_S / tick_s)
+            self._motions[site] = tick, found.speed_m_s, found.from_deg, found.quality
+            if self.on_motion and (motion := self.motion(self.fleet.sites[site].id)):
+                self.on_motion(motion)
+
+    def _take_steps(self, steps: Records, now_ms: int | None) -> list[AlertChange]:
+        site = self.fleet.site_of[steps["sensor"]]
+        probability, warned = np.full(len(steps), np.nan), np.zeros(len(steps), np.int64)
+        columns = (site, *(steps[name] for name in ("what", "sensor", "pending", "ramp")))
+        for i, (number, what, row, pending, ramp) in enumerate(zip(*(each.tolist() for each in columns), strict=True)):
+            learner, settings = self._learners[number], self.fleet.sites[number].forecast
+            if what == FORECAST:
+                signs = steps["signs"][i]
+                probability[i] = chance = learner.predict(signs.tolist()) if settings.probability else math.nan
+                warned[i] = warns = chance >= settings.warn_at and settings.warn and learner.trusted
+                self._made[row, pending] = signs, chance, warns
+            elif what == OUTCOME:
+                signs, chance, warned[i] = self._made[row, pending].item()
+                probability[i] = chance
+                if settings.probability and not math.isnan(chance):
+                    learner.learn(signs.tolist(), chance, ramp != NEVER)
+        if self.on_steps:
+            self.on_steps(steps, probability, warned)
+
+        made = steps["what"] != OUTCOME
+        steps, site, probability, warned = steps[made], site[made], probability[made], warned[made]
+        row, latest = steps["sensor"].copy(), self._latest
+        latest["tick"][row] = np.where(steps["what"] == FORECAST, steps["tick"], NEVER)
+        latest["probability"][row], latest["ramp"][row], latest["delta"][row] = (
+            probability,
+            steps["ramp"],
+            steps["delta"],
+        )
+        latest["source"][row] = steps["source"] - self.fleet.first_sensor[site]
+        threshold = np.minimum(self._rules["up"][site], self._rules["down"][site])
+        return self._alert_on(site, row, steps["tick"], probability, threshold, np.where(warned, HIGH, LOW), now_ms)
+
+    def _describe(self, site: Site, alert: Alert, level: int) -> Alert:
+        horizon, chance = self.horizons[self.fleet.site_index[site.id]], round(alert.delta or 0, 4)
+        message = (
+            f"{site.id}: {min(chance, 0.99):.0%} chance that {'simulated ' * site.simulated}irradiance moves over "
+            f"{alert.z:.0f} W/m² in {horizon.window_s:g} s at {alert.sensor or 'a sensor since removed'}, "
+            f"{horizon.span_s[0]:g} to {horizon.span_s[1]:g} s ahead"
+        )
+        return replace(alert, message=message, probability=chance, window_s=horizon.window_s, delta=None, z=None)

@@ -1,0 +1,40 @@
+"""Noticing which sensors have stopped reporting, by the times at which their readings arrive."""
+
+import numpy as np
+
+from ...data.fleet import Fleet
+from ...models._arrays import Bools, Floats, Ints
+
+_MIN_PATIENCE_S = 5.0
+_MAX_PATIENCE_S = 600.0
+_SLACK = 1.5
+_FORGETTING = 0.9
+
+
+class IdleWatch:
+    """A sensor is idle once it is well overdue by its own recent rhythm.
+
+    Arrivals count and stamps do not, so a replay or a logger that uploads in bursts is not idle while it goes
+    on. Times are seconds on a monotonic clock.
+    """
+
+    def __init__(self, fleet: Fleet, now_s: float) -> None:
+        sensors = len(fleet.sensor_ids)
+        self._silent_after_s = np.array([site.silent_after_ms / 1000 for site in fleet.sites])[fleet.site_of]
+        self._started_s = now_s
+        self._arrived_s = np.full(sensors, np.nan)
+        self._patience_s = np.full(sensors, _MIN_PATIENCE_S)
+
+    def heard(self, sensor: Ints, now_s: float) -> None:
+        gap_s = np.nan_to_num(now_s - self._arrived_s[sensor])
+        patience_s = np.maximum(_SLACK * gap_s + _MIN_PATIENCE_S, _FORGETTING * self._patience_s[sensor])
+        self._patience_s[sensor] = np.minimum(patience_s, _MAX_PATIENCE_S)
+        self._arrived_s[sensor] = now_s
+
+    def idle(self, now_s: float, at_least_s: Floats | float = 0.0) -> Bools:
+        since_s = now_s - np.nan_to_num(self._arrived_s, nan=self._started_s)
+        return np.asarray(since_s > np.maximum(self._patience_s, at_least_s))
+
+    def unheard(self, now_s: float) -> Bools:
+        """Quiet for as long as a silence takes, counted from this watch's start at the earliest."""
+        return self.idle(now_s, self._silent_after_s)

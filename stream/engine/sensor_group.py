@@ -1,0 +1,126 @@
+"""The sensors that share a step and windows, whose state therefore fits in the same arrays."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...data.fleet import Fleet
+from ...data.readings import Outcome, Readings
+from ...data.records import (
+    CalibrationRecord,
+    Day,
+    Events,
+    classes_for,
+    content_id,
+    darr_range_for,
+    is_provisional,
+    window_key,
+)
+from ...models._arrays import Codes, Floats, Ints, Records, State
+from ...models.quality.faults import Switch
+from ...models.quality.plausibility import PlausibilityTracker
+from ...models.quality.stuck import StuckTracker
+from ...models.quality.timeliness import ReportingTracker
+from ...models.ramps.rolling import RampTracker
+from ...models.ramps.runs import EventTracker
+from ...models.ramps.scoring import CLASS_NAMES, class_table
+from ...models.solar.station import to_ms
+from ...models.solar.sun import Sun
+from ...models.variability.daily import DayIndices, DayTracker
+from ...models.variability.wavelet import HaarTracker
+from .gauges import Gauges
+from .sequence import Sequencer
+
+_CLASSES = np.array(CLASS_NAMES, dtype=object)
+_DIRECTIONS = np.array(["up", "down"], dtype=object)
+
+
+class Bank:
+    """Rows of its arrays stand for `sensors`, which are numbers in the fleet."""
+
+    def __init__(self, fleet: Fleet, sites: Sequence[int]) -> None:
+        first = fleet.sites[sites[0]]
+        self.step_s, self.step_ms, self.windows_s = (first.station.step_s, first.station.step_ms, first.windows_s)
+        self.sensors: Ints = np.concatenate([fleet.sensors_at(site) for site in sites])
+        count, windows = len(self.sensors), len(self.windows_s)
+
+        self.sequencer = Sequencer(count)
+        self.ramps = RampTracker(count, [first.station.window_steps(window_s) for window_s in self.windows_s])
+        self.events = EventTracker(count, windows)
+        self.wavelets = HaarTracker(count, self.step_s)
+        self.days = DayTracker(count, self.step_s)
+        self.gauges = Gauges(count, windows)
+        limits_ms = np.array([(site.silent_after_ms, to_ms(site.health.max_skew)) for site in fleet.sites])
+        self.reporting = ReportingTracker(self.step_s, *limits_ms[fleet.site_of[self.sensors]].T.copy())
+        self._value_checks = StuckTracker(count, self.step_s), PlausibilityTracker(count, self.step_s)
+
+        self._records: dict[int, CalibrationRecord] = {}
+        #: What scores ramps: a row for each site of the fleet, of which this bank reads its own.
+        self.class_table: Floats = np.tile(self._class_row(None), (len(fleet.sites), 1, 1))
+        self._version = np.full((len(fleet.sites), windows), None)
+        self.provisional = np.ones((len(fleet.sites), windows), bool)
+
+        self._site = fleet.site_of[self.sensors]
+        self._site_id = np.array(list(fleet.site_index), dtype=object)[self._site]
+        self._sensor_id = np.array(fleet.sensor_ids, dtype=object)[self.sensors]
+        names = zip(self._site_id, self._sensor_id, strict=True)
+        self._series_id = np.array([[content_id(*name, w) for w in self.windows_s] for name in names], dtype=object)
+
+    @property
+    def state(self) -> State:
+        """Everything that results depend on."""
+        trackers = self.sequencer, self.wavelets, self.days, self.reporting, *self._value_checks
+        return {name: state for tracker in trackers for name, state in tracker.state.items()} | self.window_state
+
+    @property
+    def window_state(self) -> State:
+        """The part of `state` that holds for these windows only."""
+        return self.ramps.state | self.events.state
+
+    def check(self, row: Ints, readings: Readings, sun: Sun, outcome: Codes, arrived_ms: Ints) -> list[Switch]:
+        """The faults that these readings begin or end, in their order. Refused ones are evidence too."""
+        ghi = np.where(outcome == Outcome.TOO_LOW, np.nan, readings.ghi)
+        fresh, switches = self.reporting.update(row, readings.time_ms, ghi, sun, arrived_ms, outcome == Outcome.FUTURE)
+        ghi[~fresh] = np.nan
+        for tracker in self._value_checks:
+            switches += tracker.update(row, ghi, sun)
+        return sorted(switches, key=lambda switch: switch.row)
+
+    def calibrate(self, site: int, record: CalibrationRecord) -> None:
+        """A window that the calibration lacks is scored at fixed thresholds."""
+        self._records[site] = record
+        self.class_table[site] = self._class_row(record)
+        self._version[site] = [record.version if window_key(w) in record.windows else None for w in self.windows_s]
+        self.provisional[site] = [is_provisional(record, [window_s]) for window_s in self.windows_s]
+
+    def _class_row(self, record: CalibrationRecord | None) -> Floats:
+        return class_table([classes_for(record, window_s) for window_s in self.windows_s])
+
+    def as_events(self, runs: Records) -> Events:
+        if not len(runs):
+            return Events()
+        row, window = runs["sensor"], runs["window"]
+        site, start_ms = self._site[row], (runs["start"] * self.step_ms).tolist()
+        return Events(
+            id=[f"{series}-{ms:x}" for series, ms in zip(self._series_id[row, window].tolist(), start_ms, strict=True)],
+            site=self._site_id[row].tolist(),
+            sensor=self._sensor_id[row].tolist(),
+            start=start_ms,
+            end=(runs["end"] * self.step_ms).tolist(),
+            peak=(runs["peak"] * self.step_ms).tolist(),
+            window_s=np.array(self.windows_s, dtype=object)[window].tolist(),
+            direction=_DIRECTIONS[(runs["delta"] < 0).astype(np.intp)].tolist(),
+            delta=runs["delta"].round(6).tolist(),
+            ghi=runs["ghi"].tolist(),
+            z=runs["z"].tolist(),
+            ramp_class=_CLASSES[runs["level"]].tolist(),
+            calibration=self._version[site, window].tolist(),
+            provisional=self.provisional[site, window].tolist(),
+        )
+
+    def as_days(self, ended: Sequence[tuple[int, DayIndices]]) -> list[Day]:
+        days = []
+        for row, indices in ended:
+            darr_range = darr_range_for(self._records.get(self._site[row]), self.step_s)
+            days.append(Day.of(self._site_id[row], self._sensor_id[row], indices, darr_range))
+        return days

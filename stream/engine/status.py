@@ -1,0 +1,176 @@
+"""How a site stands now, copied out of the engine."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec import Struct, field
+
+from ...data.outlook import Drift, Outlook, SensorForecast
+from ...data.records import CalibrationRecord, classes_for, finite, is_provisional, window_key
+from ...data.settings import Site
+from ...data.store import Store
+from ...data.store.calibrations import Run
+from ...models._arrays import NEVER, Floats, Ints, Records
+from ...models.ramps.scoring import CLASS_NAMES, RampClass
+from ...models.solar.station import Label, to_datetime
+from ...models.variability.wavelet import WaveletIndices
+from .core import Engine
+
+
+@dataclass(frozen=True)
+class SiteView:
+    """A site's live figures, with a row for each of its sensors.
+
+    Attributes:
+        newest_ms: The time of each sensor's newest slot; NaN if it has none.
+        newest, windows, ramps: See `Gauges`.
+        wavelet_power: The recent mean periodogram, a column a level.
+    """
+
+    site: Site
+    newest_ms: Floats
+    newest: Records
+    windows: Records
+    ramps: Ints
+    wavelet_power: Floats
+    calibration: CalibrationRecord | None
+    outlook: Outlook
+    forecasts: list[SensorForecast | None]
+
+    @classmethod
+    def of(cls, engine: Engine, number: int) -> "SiteView":
+        bank, rows = engine.bank_at(number)
+        site = engine.fleet.sites[number]
+        ahead, plants = engine.forecaster, engine.plants
+        forecasts = (ahead.forecasting(site.id), ahead.motion(site.id)) if ahead else (None, None)
+        slot: Ints = bank.sequencer.newest_slot[rows]
+        return cls(
+            site=site,
+            newest_ms=np.where(slot == NEVER, np.nan, slot * float(bank.step_ms)),
+            newest=bank.gauges.newest[rows].copy(),
+            windows=bank.gauges.windows[rows].copy(),
+            ramps=bank.gauges.ramps[rows].copy(),
+            wavelet_power=bank.wavelets.recent(rows, slot),
+            calibration=engine.calibrations.get(site.id),
+            outlook=Outlook(*forecasts, plants.output(site.id) if plants else None),
+            forecasts=ahead.newest(site.id) if ahead else [],
+        )
+
+    @property
+    def persistence_s(self) -> Floats:
+        return WaveletIndices(self.site.station.step_s, self.wavelet_power[0]).persistence_s
+
+
+class LatestRamp(Struct):
+    """A sensor's newest ramp over one window."""
+
+    delta: float
+    z: float | None
+    ramp_class: RampClass = field(name="class")
+
+
+class RecentWavelet(Struct):
+    """Mean squared Haar coefficient over about the last ten minutes."""
+
+    persistence_s: float
+    cf_p: float
+
+
+class SensorStatus(Struct):
+    """A sensor and its newest reading."""
+
+    id: str
+    latitude: float | None
+    longitude: float | None
+    scale: float = 1.0
+    time: dt.datetime | None = None
+    ghi: float | None = None
+    clear_sky: float | None = None
+    ramps: dict[str, LatestRamp] = field(default_factory=dict)
+    wavelet: list[RecentWavelet] = field(default_factory=list)
+    forecast: SensorForecast | None = None
+
+
+class SiteStatus(Struct):
+    """A site's settings, the calibration in force and its sensors."""
+
+    id: str
+    name: str
+    latitude: float
+    longitude: float
+    altitude: float
+    step_s: float
+    label: Label
+    timezone: str
+    windows_s: tuple[float, ...]
+    simulated: bool
+    provisional: bool
+    thresholds: dict[str, dict[str, list[float]]]
+    calibration: CalibrationRecord | None
+    pinned: bool
+    nightly: Run | None
+    outlook: Outlook
+    drift: Drift | None
+    sensors: list[SensorStatus]
+
+
+@dataclass(frozen=True)
+class Live:
+    """The calibration that scores a site, and its sensors' newest figures."""
+
+    calibration: CalibrationRecord | None
+    outlook: Outlook
+    sensors: list[SensorStatus]
+
+    @classmethod
+    def of(cls, view: SiteView) -> "Live":
+        return cls(view.calibration, view.outlook, [_sensor_status(view, row) for row in range(len(view.site.sensors))])
+
+
+def site_status(site: Site, live: Live, store: Store) -> SiteStatus:
+    drift = store.drifts.of(site.id) if site.drift.classes or site.drift.sensors else None
+    thresholds = {window_key(w): classes_for(live.calibration, w).thresholds.round(6).tolist() for w in site.windows_s}
+    return SiteStatus(
+        id=site.id,
+        name=site.name or site.id,
+        latitude=site.latitude,
+        longitude=site.longitude,
+        altitude=site.altitude,
+        step_s=site.station.step_s,
+        label=site.label,
+        timezone=site.zone.key,
+        windows_s=site.windows_s,
+        simulated=site.simulated,
+        provisional=is_provisional(live.calibration, site.windows_s),
+        thresholds={key: {"up": up, "down": down} for key, (up, down) in thresholds.items()},
+        calibration=live.calibration,
+        pinned=store.calibrations.is_pinned(site.id),
+        nightly=store.calibrations.runs(site.id).get(site.id),
+        outlook=live.outlook,
+        drift=drift.drift if drift else None,
+        sensors=live.sensors,
+    )
+
+
+def _sensor_status(view: SiteView, row: int) -> SensorStatus:
+    sensor, gauge, newest_ms = view.site.sensors[row], view.newest[row], view.newest_ms[row]
+    shown = gauge["time_ms"] != NEVER
+    ramps = zip(view.site.windows_s, view.windows[row].tolist(), strict=True)
+    wavelet = zip(view.persistence_s.tolist(), view.wavelet_power[row].tolist(), strict=True)
+    return SensorStatus(
+        id=sensor.id,
+        latitude=sensor.latitude,
+        longitude=sensor.longitude,
+        scale=view.site.scales[sensor.id],
+        time=None if np.isnan(newest_ms) else to_datetime(int(newest_ms)),
+        ghi=finite(float(gauge["ghi"])) if shown else None,
+        clear_sky=float(gauge["clear_sky"]) if shown else None,
+        ramps={
+            window_key(window_s): LatestRamp(round(delta, 6), finite(z), CLASS_NAMES[level])
+            for window_s, (delta, z, level, *_) in ramps
+            if shown and level >= 0
+        },
+        wavelet=[RecentWavelet(persistence_s, cf_p) for persistence_s, cf_p in wavelet if not np.isnan(cf_p)],
+        forecast=view.forecasts[row] if view.forecasts else None,
+    )

@@ -1,0 +1,84 @@
+"""A thread that keeps in touch with the brokers, and says when it has lost them."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from ...data import clock
+from ...data.errors import UserError
+from ..backend import UnavailableError
+from ..backoff import Backoff
+from .clients import Place, Reader
+from .cluster import Cluster
+
+_LOOK_EVERY_S = 1.0
+_LONGEST_PAUSE_S = 10
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """Where partitions ended at a moment: whoever has read that far has everything that was sent before it.
+
+    Attributes:
+        monotonic_s: The moment, for intervals.
+        recovered_s: When the brokers last came back from an outage, on that same clock.
+    """
+
+    ends: dict[Place, int]
+    time_ms: int
+    monotonic_s: float
+    recovered_s: float
+
+
+class Watch:
+    """Creates the topics, then looks each second at where `places` end.
+
+    Attributes:
+        trouble: Why the brokers cannot be used, while that lasts.
+        mistake: A setting that no retry can mend. `on_mistake` is called when there is one.
+    """
+
+    def __init__(self, cluster: Cluster, places: Sequence[Place], on_mistake: Callable[[], None]) -> None:
+        self.places = places
+        self.sighting: Sighting | None = None
+        self.trouble: str | None = f"not yet connected to Kafka at {', '.join(cluster.settings.brokers)}"
+        self.mistake: UserError | None = None
+        self._cluster, self._on_mistake = cluster, on_mistake
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="kafka watch", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+
+    def _run(self) -> None:
+        reader, backoff, pause_s = Reader(self._cluster), Backoff(_LONGEST_PAUSE_S), 0.0
+        recovered_s = -float("inf")
+        while not self._stop.wait(pause_s):
+            try:
+                if self.trouble:
+                    self._cluster.create_topics()
+                moment = clock.now_ms(), time.monotonic()
+                ends = reader.ends(self.places)
+            except UnavailableError as error:
+                self.trouble, pause_s = str(error), backoff.failed()
+                log.warning("%s; trying again in %.1f s", error, pause_s)
+                continue
+            except UserError as error:
+                self.mistake = error
+                self._on_mistake()
+                break
+            if self.trouble:
+                log.info("Connected to Kafka at %s", ", ".join(self._cluster.settings.brokers))
+            if backoff.succeeded() and self.sighting is not None:
+                recovered_s = moment[1]
+            self.sighting, self.trouble, pause_s = Sighting(ends, *moment, recovered_s), None, _LOOK_EVERY_S
+        reader.close()

@@ -1,0 +1,121 @@
+"""What is in our topics' messages. docs/kafka.md describes the public ones."""
+
+from collections.abc import Callable, Iterator
+from typing import Self
+
+import msgspec
+import numpy as np
+
+from ...data.errors import check_format
+from ...data.fleet import Fleet
+from ...data.messages import Receipt, Rejection, encode_readings
+from ...data.outlook import Outlook
+from ...data.readings import Readings, groups
+from ...data.records import Alert, AlertChange, What, content_id
+from ...models._arrays import Ints
+from ..engine.core import Output
+from ..engine.status import SensorStatus
+from .clients import Message, Outgoing
+from .cluster import MAX_MESSAGE_BYTES, Cluster
+
+FORMAT = 1
+_EXCERPT_BYTES = 10_000
+_ROW = np.dtype([("sensor", "<i4"), ("day", "<i4"), ("time_ms", "<i8"), ("ghi", "<f8")])
+_encode = msgspec.json.encode
+
+
+class AlertMessage(Alert, frozen=True, kw_only=True):
+    """An alert, with what just happened to it."""
+
+    change: What
+    notify: bool
+
+    @classmethod
+    def of(cls, change: AlertChange) -> Self:
+        return cls(**msgspec.structs.asdict(change.alert), change=change.what, notify=change.notify)
+
+    def as_change(self) -> AlertChange:
+        return AlertChange(self.change, msgspec.convert(self, Alert, from_attributes=True), self.notify)
+
+
+class RejectMessage(msgspec.Struct):
+    """What was refused in one message of the readings topic, and the start of that message."""
+
+    id: str
+    partition: int
+    offset: int
+    accepted: int
+    rejected: int
+    reasons: dict[str, int]
+    errors: list[Rejection]
+    message: str
+
+
+class Status(msgspec.Struct):
+    """A site's newest figures, for some or all of its sensors."""
+
+    site: str
+    outlook: Outlook
+    sensors: list[SensorStatus]
+
+
+class Accepted(msgspec.Struct):
+    """Readings for history, in MessagePack. `rows` are little-endian records that index `sensors`."""
+
+    format: int
+    sensors: list[tuple[str, str]]
+    rows: bytes
+
+    def unpack(self) -> tuple[Readings, Ints]:
+        """The readings, and each one's solar day."""
+        check_format("A message of accepted readings", self.format, FORMAT)
+        rows = np.frombuffer(self.rows, _ROW)
+        return Readings([name for _, name in self.sensors], rows["sensor"], rows["time_ms"], rows["ghi"]), rows["day"]
+
+
+def reading_messages(cluster: Cluster, fleet: Fleet, readings: Readings) -> Iterator[Outgoing]:
+    """Readings that index the fleet's sensors, keyed by site."""
+    for number, rows in groups(fleet.site_of[readings.sensor]):
+        site = fleet.sites[number].id
+        for value in within_limit(lambda part: encode_readings(readings[part]), rows):
+            yield Outgoing("readings", cluster.partition_of(site), site.encode(), value)
+
+
+def output_messages(output: Output, partition: int) -> Iterator[Outgoing]:
+    for change in output.alerts:
+        yield Outgoing("alerts", partition, change.alert.site.encode(), _encode(AlertMessage.of(change)))
+    for event in output.events:
+        yield Outgoing("events", partition, event.site.encode(), _encode(event))
+    for day in output.days:
+        yield Outgoing("days", partition, day.site.encode(), _encode(day))
+
+
+def accepted_messages(fleet: Fleet, readings: Readings, day: Ints, partition: int) -> Iterator[Outgoing]:
+    def encode(part: Ints) -> bytes:
+        rows = np.empty(len(part), _ROW)
+        used, rows["sensor"] = np.unique(readings.sensor[part], return_inverse=True)
+        rows["day"], rows["time_ms"], rows["ghi"] = day[part], readings.time_ms[part], readings.ghi[part]
+        numbers = zip(fleet.site_of[used].tolist(), used.tolist(), strict=True)
+        sensors = [(fleet.sites[site].id, fleet.sensor_ids[sensor]) for site, sensor in numbers]
+        return msgspec.msgpack.encode(Accepted(FORMAT, sensors, rows.tobytes()))
+
+    for value in within_limit(encode, np.arange(len(readings))):
+        yield Outgoing("accepted", partition, None, value)
+
+
+def reject_message(message: Message, receipt: Receipt, source: int, partition: int) -> Outgoing:
+    excerpt = (message.value or b"")[:_EXCERPT_BYTES].decode(errors="replace")
+    counts = receipt.accepted, receipt.rejected, receipt.reasons, receipt.errors
+    reject = RejectMessage(content_id("reject", source, message.offset), source, message.offset, *counts, excerpt)
+    return Outgoing("rejects", partition, message.key and message.key[:1000], _encode(reject))
+
+
+def within_limit(encode: Callable[[Ints], bytes], rows: Ints) -> Iterator[bytes]:
+    """The rows, encoded in as many messages as it takes."""
+    if len(rows):
+        value = encode(rows)
+        if len(value) <= MAX_MESSAGE_BYTES:
+            yield value
+        else:
+            for part in np.array_split(rows, len(value) // MAX_MESSAGE_BYTES + 1):
+                yield from within_limit(encode, part)

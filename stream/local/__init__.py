@@ -1,0 +1,1 @@
+"""One process: the order of commits, and the ingest loop."""

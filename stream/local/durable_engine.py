@@ -1,0 +1,176 @@
+"""The engine made durable. This is the one place that decides the order of commits.
+
+1. The engine takes an input.
+2. The input's journal entry and its output are committed in one transaction.
+3. Only then does the sender get an answer, and listeners hear of the output.
+4. The forecasts run, and their warnings are committed.
+5. From time to time a snapshot is written, readings are copied to history, and the journal is trimmed.
+
+Recovery restores the last snapshot and replays the journal. The replay's output is dropped, because step 2 stored it,
+but for warnings: a crash can come before step 4.
+"""
+
+import logging
+import sqlite3
+import threading
+from collections.abc import Callable
+
+import numpy as np
+
+from ...data.fleet import Fleet
+from ...data.readings import Readings
+from ...data.records import CalibrationRecord
+from ...data.store import Store
+from ...data.store.journal import NOT_FOR_HISTORY, Entry, Tick
+from ...data.store.snapshots import Snapshot
+from ...models._arrays import NEVER
+from ..backend import UnavailableError
+from ..engine.core import Engine, Output, Processed
+from ..engine.snapshot import restore, take_snapshot
+from ..saving import resolve_orphans, save_output
+
+_REPLAY_BATCH = 500_000
+
+log = logging.getLogger(__name__)
+
+
+class Monitor:
+    """One thread gives it inputs. Others may look at `engine` while they hold `lock`."""
+
+    def __init__(self, fleet: Fleet, store: Store) -> None:
+        self.engine = Engine(fleet)
+        self.lock = threading.Lock()
+        self.listeners: list[Callable[[Output], None]] = []
+        #: Why the store cannot be written, while that lasts.
+        self.trouble: str | None = None
+        self._store = store
+        self._codec = store.journal.codec(fleet)
+        self._revision = 0
+        self._entries: list[Entry] = []
+        self._output = Output()
+        self._detected_ms: int | None = None
+        self._recover()
+
+    def ingest(self, readings: Readings, now_ms: int) -> Processed:
+        """Take readings as their sensors send them. Returns once they are on disk."""
+        self.refresh()
+        with self.lock:
+            processed = self.engine.detect(self.engine.fleet.in_watts(readings), now_ms)
+        self._detected_ms = now_ms
+        kept = processed.to_journal
+        if kept.any() or processed.output:
+            day = np.where(processed.to_store, processed.day, NOT_FOR_HISTORY)
+            self._stage(self._codec.readings(processed.readings[kept], day[kept], now_ms), processed.output)
+        self._commit()
+        return processed
+
+    def look_ahead(self) -> None:
+        """Step 4. If it is not called, it comes before whatever is next."""
+        if self._detected_ms is not None:
+            with self.lock:
+                self._output.extend(self.engine.look_ahead(self._detected_ms))
+            self._detected_ms = None
+        self._commit()
+
+    def advance(self, tick: Tick) -> None:
+        self.refresh()
+        with self.lock:
+            output = self._pass_time(tick)
+        if output:
+            self._stage(self._codec.tick(tick), output)
+            self._commit()
+
+    def refresh(self) -> None:
+        """Take up calibrations that have come into force, and finish a commit that failed."""
+        self.look_ahead()
+        try:
+            self._store.results.events.keep_up()
+            records, self._revision = self._store.calibrations.changes(self._revision)
+        except sqlite3.Error as error:
+            raise self._unavailable(error) from error
+        for record in records:
+            if record.site in self.engine.fleet.site_index and self.engine.calibrations.get(record.site) != record:
+                with self.lock:
+                    self.engine.calibrate(record)
+                self._stage(self._codec.calibration(record), Output())
+                log.info("%s: now scoring with calibration %d", record.site, record.version)
+        self._commit()
+
+    def snapshot(self, spare: Snapshot | None = None) -> tuple[Snapshot, int]:
+        """The engine's state, and the last journal entry that it covers."""
+        self.look_ahead()
+        with self.lock:
+            return take_snapshot(self.engine, spare), self._store.journal.last_seq()
+
+    def checkpoint(self, snapshot: Snapshot, seq: int, archive: bool = True) -> None:
+        """Step 5, for any thread."""
+        needless_through = self._store.snapshots.save(snapshot, seq)
+        if archive:
+            self._store.journal.archive()
+        self._store.journal.trim(needless_through)
+
+    def _pass_time(self, tick: Tick) -> Output:
+        output = self.engine.advance(tick.now_ms, tick.idle)
+        output.extend(self.engine.notice_silence(tick.now_ms, tick.idle, tick.unheard))
+        return output
+
+    def _replay(self, waiting: list[tuple[Readings, int]]) -> None:
+        arrived_ms = np.repeat(np.array([ms for _, ms in waiting], np.int64), [len(part) for part, _ in waiting])
+        self.engine.detect(Readings.join([part for part, _ in waiting]), None, arrived_ms)
+        save_output(self._store, self.engine.look_ahead(None))
+
+    def _stage(self, entry: Entry, output: Output) -> None:
+        self._entries.append(entry)
+        self._output.extend(output)
+
+    def _commit(self) -> None:
+        """On failure what is staged stays so, and the engine takes no more readings until it is stored."""
+        output = self._output
+        try:
+            if self._entries or output:
+                with self._store.database.transaction():
+                    self._store.journal.append(self._entries)
+                    save_output(self._store, output)
+        except sqlite3.Error as error:
+            raise self._unavailable(error) from error
+        if self.trouble:
+            log.info("The store can be written again")
+        self._entries, self._output, self.trouble = [], Output(), None
+        for listener in self.listeners if output else []:
+            listener(output)
+
+    def _unavailable(self, error: sqlite3.Error) -> UnavailableError:
+        if self.trouble is None:
+            log.error("Refusing readings until %s can be written: %s", self._store.folder, error)
+        self.trouble = f"the store cannot be written ({error})"
+        return UnavailableError(self.trouble)
+
+    def _recover(self) -> None:
+        journal = self._store.journal
+        snapshot, covered = self._store.snapshots.latest(journal.last_seq())
+        if snapshot is not None:
+            restore(self.engine, snapshot)
+        waiting: list[tuple[Readings, int]] = []
+        size = 0
+        for number, (seq, kind, body, arrived_ms) in enumerate(journal.entries(covered)):
+            if number == 0 and seq > covered + 1:
+                log.warning("No sound snapshot is left: history is safe, but live scoring starts afresh")
+            entry = self._codec.decode(kind, body)
+            if isinstance(entry, Readings):
+                # A fleet's service journals what its workers have judged, with no time of arrival.
+                waiting.append((entry, NEVER if arrived_ms is None else arrived_ms))
+                size += len(entry)
+            if size >= _REPLAY_BATCH or not isinstance(entry, Readings):
+                self._replay(waiting)
+                waiting, size = [], 0
+            if isinstance(entry, Tick):
+                self._pass_time(entry)
+            elif isinstance(entry, CalibrationRecord):
+                self.engine.calibrate(entry)
+        self._replay(waiting)
+        for bank in self.engine.banks:
+            bank.gauges.ramps[:] = 0  # Prometheus has counted the replayed ones before.
+        save_output(self._store, Output(alerts=self.engine.health.restate()))
+        followed = self.engine.open_alert_ids()
+        resolve_orphans(self._store, self.engine.fleet, lambda alert: alert.id not in followed)
+        self.refresh()

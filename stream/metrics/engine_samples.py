@@ -1,0 +1,106 @@
+"""An engine's live figures as metrics, worked out for all of a bank's sites at once."""
+
+import threading
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...data.records import window_key
+from ...models._arrays import NEVER, Bools, Floats
+from ...models.ramps.scoring import CLASS_NAMES
+from ...models.variability.wavelet import WaveletIndices
+from ..engine.core import Engine
+from ..engine.idle import IdleWatch
+from ..engine.sensor_group import Bank
+from ..engine.status import SiteView
+from .exposition import WATTS, Sample
+
+# A sensor's gauges disappear after this long without a reading, or this many steps if that is longer.
+_SILENT_AFTER_S = 120.0
+_SILENT_AFTER_STEPS = 3
+
+
+def engine_samples(
+    engine: Engine, lock: threading.Lock, idle: IdleWatch, now_s: float, per_sensor: bool
+) -> Iterator[Sample]:
+    """Without the sensors that had gone silent by `now_s` on the watch's clock."""
+    fleet, reporting = engine.fleet, np.zeros(len(engine.fleet.sensor_ids), bool)
+    for bank in engine.banks:
+        heard = ~idle.idle(now_s, max(_SILENT_AFTER_STEPS * bank.step_s, _SILENT_AFTER_S))[bank.sensors]
+        reporting[bank.sensors] = heard & (bank.gauges.newest["time_ms"] != NEVER)
+        yield from _bank_samples(engine, lock, bank, reporting[bank.sensors], per_sensor)
+    for number in sorted({fleet.site_index[site] for part in engine.parts for site in part.fleet.site_index}):
+        with lock:
+            view = SiteView.of(engine, number)
+        yield from _outlook_samples(view, reporting[fleet.sensors_at(number)], per_sensor)
+
+
+def _bank_samples(engine: Engine, lock: threading.Lock, bank: Bank, live: Bools, per_sensor: bool) -> Iterator[Sample]:
+    fleet = engine.fleet
+    numbers, first, counts = np.unique(fleet.site_of[bank.sensors], return_index=True, return_counts=True)
+    sites = [fleet.sites[number].id for number in numbers.tolist()]
+    with lock:
+        slot, newest = bank.sequencer.newest_slot.copy(), bank.gauges.newest.copy()
+        windows, ramps = bank.gauges.windows.copy(), bank.gauges.ramps.copy()
+        power, boundaries = bank.wavelets.recent(slice(None), slot), bank.class_table[numbers, :, 4:]
+        provisional, records = bank.provisional[numbers].any(axis=1), [engine.calibrations.get(site) for site in sites]
+
+    def series(name: str, values: ArrayLike, *labels: str) -> Iterator[Sample]:
+        return ((name, (site, *labels), value) for site, value in zip(sites, np.asarray(values).tolist(), strict=True))
+
+    def mean(values: Floats) -> Floats:
+        known = live & ~np.isnan(values)
+        count = np.add.reduceat(known, first, dtype=float)
+        return np.asarray(np.add.reduceat(np.where(known, values, 0), first) / np.where(count, count, np.nan))
+
+    yield from series("sensors", counts)
+    yield from series("sensors_reporting", np.add.reduceat(live, first, dtype=float))
+    yield from series(
+        "last_reading_timestamp_seconds", np.fmax.reduceat(np.where(slot == NEVER, np.nan, slot * bank.step_s), first)
+    )
+    yield from series("calibration_version", np.array([record.version if record else 0 for record in records]))
+    yield from series("calibration_provisional", provisional)
+    yield from series(f"ghi_{WATTS}", mean(newest["ghi"]))
+    yield from series(f"clear_sky_ghi_{WATTS}", mean(newest["clear_sky"]))
+    for window, key in enumerate(map(window_key, bank.windows_s)):
+        for name, peak in (("ramp_peak_z", "peak_z"), (f"ramp_peak_{WATTS}", "peak_size")):
+            lately = np.maximum(windows[peak], windows[f"earlier_{peak}"])[:, window]
+            yield from series(name, np.maximum.reduceat(np.where(live, lately, -np.inf), first), key)
+        for level, name in enumerate(CLASS_NAMES):
+            yield from series("ramps_total", np.add.reduceat(ramps[:, window, level], first), key, name)
+        for level, name in enumerate(CLASS_NAMES[1:]):
+            yield from series("class_boundary_z", boundaries[:, window, level], key, name)
+    for level, persistence_s in enumerate(WaveletIndices(bank.step_s, power[0]).persistence_s):
+        yield from series("wavelet_power", mean(power[:, level]), window_key(persistence_s))
+    for sensor, ghi in zip(bank.sensors[live], newest["ghi"][live], strict=True) if per_sensor else ():
+        yield f"sensor_ghi_{WATTS}", (fleet.sites[fleet.site_of[sensor]].id, fleet.sensor_ids[sensor]), ghi
+
+
+def _outlook_samples(view: SiteView, reporting: Bools, per_sensor: bool) -> Iterator[Sample]:
+    site, outlook = (view.site.id,), view.outlook
+    if score := outlook.forecast:
+        yield "forecast_skill", site, _or_nan(score.skill)
+        yield "forecast_trusted", site, score.trusted
+        yield "forecasts_scored_total", site, score.scored
+    if not reporting.any():
+        return
+    newest = {view.site.sensor_ids[row]: each for row, each in enumerate(view.forecasts) if each and reporting[row]}
+    chances = {name: each.probability for name, each in newest.items() if each.probability is not None}
+    arrivals_s = (each.arrival.time.timestamp() for each in newest.values() if each.arrival)
+    yield "ramp_probability", site, max(chances.values(), default=np.nan)
+    yield "ramp_arrival_timestamp_seconds", site, min(arrivals_s, default=np.nan)
+    for name, chance in chances.items() if per_sensor else ():
+        yield "sensor_ramp_probability", (*site, name), chance
+    if motion := outlook.cloud_motion:
+        yield "cloud_speed_meters_per_second", site, motion.speed
+        yield "cloud_from_degrees", site, motion.from_deg
+        yield "cloud_motion_quality", site, motion.quality
+    if plant := outlook.plant:
+        yield "plant_power_watts", site, _or_nan(plant.power_w)
+        yield "plant_ramp_ratio", site, _or_nan(plant.percent_min) / 100
+        yield "plant_ramp_limit_ratio", site, plant.limit_percent_min / 100
+
+
+def _or_nan(value: float | None) -> float:
+    return np.nan if value is None else value

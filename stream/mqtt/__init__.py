@@ -1,1 +1,0 @@
-"""Readings from an MQTT broker. docs/sensors.md describes it."""

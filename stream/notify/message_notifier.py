@@ -1,0 +1,76 @@
+"""Receivers that get a message for each piece of news: webhooks, Slack and e-mail."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Callable
+
+from ...data import clock
+from ...data.fleet import Fleet
+from ...data.records import Alert
+from ...data.settings import Receiver
+from ...data.store.outbox import Outbox, Owed
+from .notification import Change, Notice
+from .notifier import Courier, DeliveryError
+
+# Each record waits for the disk. A crash repeats the messages since the last, under the same ids.
+_RECORD_EVERY_S = 0.1
+
+
+def news_in(owed: Owed, send_resolved: bool) -> Change | None:
+    """An alert that came and went unheard is one message, which says that it is over."""
+    if owed.alert.end is not None:
+        return "resolved" if send_resolved or owed.known_as is None else None
+    if owed.known_as is None:
+        return "opened"
+    return "escalated" if (owed.known_as, owed.alert.severity) == ("warning", "critical") else None
+
+
+class Messenger(Courier):
+    def __init__(
+        self, name: str, settings: Receiver, send: Callable[[Notice], None], fleet: Fleet, page_url: str
+    ) -> None:
+        super().__init__(name)
+        self._settings, self._send, self._fleet, self._page_url = settings, send, fleet, page_url
+        self._objections: Counter[str] = Counter()
+
+    def wants(self, alert: Alert) -> bool:
+        sites, kinds = self._settings.sites, self._settings.kinds
+        grave_enough = self._settings.min_severity in ("warning", alert.severity)
+        return grave_enough and (sites is None or alert.site in sites) and (kinds is None or alert.kind in kinds)
+
+    def deliver(self, outbox: Outbox) -> float:
+        owed = [each for each in outbox.owed(self.name, clock.now_ms(), only_pending=True) if each.pending]
+        done: list[Owed] = []
+        record_by_s = time.monotonic() + _RECORD_EVERY_S
+        try:
+            # A message that the receiver objects to goes to the back, where it holds up no other.
+            for each in sorted(owed, key=lambda each: self._objections[each.alert.id]):
+                if self._stop.is_set():
+                    break
+                self._tell(each)
+                done.append(each)
+                if time.monotonic() >= record_by_s:
+                    self._record(outbox, done)
+                    record_by_s = time.monotonic() + _RECORD_EVERY_S
+        finally:
+            self._record(outbox, done)
+        return math.inf
+
+    def _tell(self, owed: Owed) -> None:
+        try:
+            if change := news_in(owed, self._settings.send_resolved):
+                self._send(Notice.of(change, owed.alert, self._fleet, self._page_url))
+        except DeliveryError as error:
+            self._objections[owed.alert.id] += error.of_message
+            raise
+        self._objections.pop(owed.alert.id, None)
+
+    def _record(self, outbox: Outbox, done: list[Owed]) -> None:
+        if done:
+            firing, resolved = ([each for each in done if bool(each.alert.end) == ended] for ended in (False, True))
+            outbox.delivered(self.name, firing, resolved, clock.now_ms())
+            done.clear()
+
+    def send_test(self, alert: Alert) -> None:
+        self._send(Notice.of("test", alert, self._fleet, self._page_url))

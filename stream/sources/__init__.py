@@ -1,0 +1,1 @@
+"""Where readings come from. docs/sensors.md describes each source."""

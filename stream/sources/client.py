@@ -1,0 +1,102 @@
+"""Sending readings to a service, and trying again until they are acknowledged."""
+
+import logging
+import time
+from typing import Any, TypeVar
+
+import httpx
+import msgspec
+
+from ...data.config import TOKEN_VARIABLE
+from ...data.errors import UserError, quoted
+from ...data.messages import Receipt, encode_readings
+from ...data.readings import Readings
+from ..backoff import Backoff
+from ..web.access import is_loopback
+
+_RETRY_STATUSES = (408, 429, 502, 503, 504)
+_LOG_EVERY_TRIES = 20
+
+_Reply = TypeVar("_Reply")
+
+log = logging.getLogger(__name__)
+
+
+class _Sensor(msgspec.Struct):
+    id: str
+    scale: float = 1.0
+
+
+class _Site(msgspec.Struct):
+    sensors: list[_Sensor]
+
+
+class _Sites(msgspec.Struct):
+    items: list[_Site]
+    next: str | None
+
+
+class Client:
+    """Sending a batch twice is harmless, so any that may not have arrived is sent again."""
+
+    def __init__(self, url: str, token: str | None, retry_for_s: float = 120.0) -> None:
+        self._retry_for_s = retry_for_s
+        try:
+            address = httpx.URL(url.rstrip("/").removesuffix("/v1/readings"))
+        except httpx.InvalidURL:
+            address = httpx.URL()
+        if address.scheme not in ("http", "https") or not address.host:
+            raise UserError(f"--to {quoted(url)} is not a service's address, such as http://127.0.0.1:8750")
+        self._shown = str(address.copy_with(userinfo=b""))
+        self._http = httpx.Client(
+            base_url=address,
+            headers={"Authorization": f"Bearer {token}"} if token else {},
+            timeout=60,
+            trust_env=not is_loopback(address.host),  # A proxy cannot reach this machine's loopback.
+        )
+
+    def __enter__(self) -> "Client":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._http.close()
+
+    def sensors(self, patient: bool = False) -> dict[str, float]:
+        """The ids that the service knows, with the scale that it applies to each."""
+        sensors: dict[str, float] = {}
+        parameters: dict[str, str] = {}
+        while True:
+            page = self._request("GET", "/v1/sites", _Sites, self._retry_for_s if patient else 0, params=parameters)
+            sensors |= {sensor.id: sensor.scale for site in page.items for sensor in site.sensors}
+            if page.next is None:
+                return sensors
+            parameters = {"cursor": page.next}
+
+    def send(self, readings: Readings) -> Receipt:
+        body, headers = encode_readings(readings), {"Content-Type": "application/json"}
+        return self._request("POST", "/v1/readings", Receipt, self._retry_for_s, content=body, headers=headers)
+
+    def _request(self, method: str, path: str, reply: type[_Reply], retry_for_s: float, **options: Any) -> _Reply:
+        give_up_s, backoff = time.monotonic() + retry_for_s, Backoff(longest_s=4)
+        while True:
+            try:
+                response = self._http.request(method, path, **options)
+                if response.status_code not in _RETRY_STATUSES:
+                    return self._decode(response, reply)
+                problem = f"it answers {response.status_code} {quoted(response.text, 200)}"
+            except httpx.TransportError as error:
+                problem = str(error) or type(error).__name__
+            if time.monotonic() >= give_up_s:
+                raise UserError(f"cannot reach {self._shown} ({problem}); is `rampwatch serve` running there?")
+            if backoff.failures % _LOG_EVERY_TRIES == 0:
+                log.warning("Trying %s again until it answers: %s", self._shown, problem)
+            time.sleep(backoff.failed())
+
+    def _decode(self, response: httpx.Response, reply: type[_Reply]) -> _Reply:
+        if response.status_code == httpx.codes.UNAUTHORIZED:
+            raise UserError(f"{self._shown} wants its token; set {TOKEN_VARIABLE} or pass --token-file")
+        try:
+            return msgspec.json.decode(response.content, type=reply)
+        except msgspec.DecodeError:
+            answer = f"{response.status_code} {quoted(response.text, 200)}"
+            raise UserError(f"{self._shown} answers {answer}; check that --to is a rampwatch service") from None

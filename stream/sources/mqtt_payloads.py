@@ -1,0 +1,90 @@
+"""MQTT messages as readings."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+
+from ...data.fleet import Fleet
+from ...data.messages import MAX_BODY_BYTES, Decoded, decode_bodies
+from ...data.readings import LATEST_MS
+from ...models._arrays import NEVER
+from .stamping import ArrivalStamps
+
+_NUMBER = re.compile(rb'"?([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)"?')
+# The last two are Home Assistant's.
+_NO_VALUE = (b"nan", b"null", b"none", b"unavailable", b"unknown")
+_WAITED = LATEST_MS + 1
+_BURST_GAP_MS = 1000
+_LONGEST_BURST_MS = 30_000
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """A message as it came.
+
+    Attributes:
+        resumed_ms: When its connection began, if the broker had kept messages for us; otherwise `NEVER`.
+    """
+
+    topic: str
+    payload: bytes
+    retained: bool
+    time_ms: int
+    resumed_ms: int
+
+
+class Payloads:
+    """A value with no stamp that waited at the broker is dropped: stamped now, it would make a false ramp."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet = fleet
+        self.sensor_of_topic = {s.topic: s.id for site in fleet.sites for s in site.sensors if s.topic}
+        self._stamps = ArrivalStamps(fleet)
+        self._last_ms: dict[int, int] = {}
+        self._live_since_ms: dict[int, int] = {}
+
+    def decode(self, arrivals: Sequence[Arrival]) -> tuple[Decoded, int]:
+        """Their readings, and how many were dropped for having waited."""
+
+        def stamp(sensor: int, number: int) -> int:
+            if self._has_waited(sensor, arrivals[number]):
+                return _WAITED
+            return self._stamps.stamp(sensor, arrivals[number].time_ms)
+
+        decoded, _ = decode_bodies([self._as_json(arrival) for arrival in arrivals], self._fleet, stamp)
+        kept = decoded.readings.time_ms != _WAITED
+        decoded.readings, decoded.index = decoded.readings[kept], decoded.index[kept]
+        return decoded, int((~kept).sum())
+
+    def _as_json(self, arrival: Arrival) -> bytes:
+        if len(arrival.payload) > MAX_BODY_BYTES:
+            return b"(a message of over %d MiB)" % (MAX_BODY_BYTES >> 20)
+        if (sensor := self.sensor_of_topic.get(arrival.topic)) is None:
+            return arrival.payload
+        text = arrival.payload.strip()
+        fields: Any = None
+        if len(text) < 100 and (number := _NUMBER.fullmatch(text)):
+            fields = {"ghi": min(max(float(number[1]), -1e300), 1e300)}
+        elif text.lower() in _NO_VALUE:
+            fields = {"ghi": None}
+        else:
+            with suppress(msgspec.DecodeError, RecursionError, ValueError):
+                fields = msgspec.json.decode(text, type=dict[str, msgspec.Raw])
+        if fields is None and not text.startswith((b"[", b"{")):
+            fields = {"ghi": text[:100].decode(errors="replace")}
+        return text if fields is None else msgspec.json.encode({"sensor": sensor} | fields)
+
+    def _has_waited(self, sensor: int, arrival: Arrival) -> bool:
+        """What a broker has kept comes in a burst. A sensor is live again at its first pause."""
+        if arrival.retained:
+            return True
+        gap_ms = arrival.time_ms - max(self._last_ms.get(sensor, NEVER), arrival.resumed_ms)
+        self._last_ms[sensor] = arrival.time_ms
+        step_ms = self._fleet.sites[self._fleet.site_of[sensor]].station.step_ms
+        if gap_ms >= min(step_ms / 2, _BURST_GAP_MS) or arrival.time_ms - arrival.resumed_ms > _LONGEST_BURST_MS:
+            self._live_since_ms[sensor] = arrival.time_ms
+        return self._live_since_ms.get(sensor, NEVER) < arrival.resumed_ms

@@ -1,0 +1,60 @@
+"""The OpenAPI document. FastAPI describes the parameters, and msgspec the bodies."""
+
+from typing import Any
+
+import msgspec
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+
+from ...data.messages import Reading, Receipt
+from ...data.records import Alert, CalibrationRecord, Day, Event, Mute
+from ..engine.status import SiteStatus
+from .actions import MuteRequest
+from .filters import Listing
+from .queries import StoredReading
+from .replies import Problem
+
+_REPLIES: dict[tuple[str, str], Any] = {
+    ("/v1/readings", "post"): Receipt,
+    ("/v1/readings", "get"): Listing[StoredReading],
+    ("/v1/events", "get"): Listing[Event],
+    ("/v1/alerts", "get"): Listing[Alert],
+    ("/v1/days", "get"): Listing[Day],
+    ("/v1/sites", "get"): Listing[SiteStatus],
+    ("/v1/calibrations", "get"): Listing[CalibrationRecord],
+    ("/v1/alerts/{alert_id}/ack", "post"): Alert,
+    ("/v1/alerts/{alert_id}/ack", "delete"): Alert,
+    ("/v1/mutes", "get"): Listing[Mute],
+    ("/v1/mutes", "post"): Mute,
+}
+
+
+def openapi_document(app: FastAPI) -> dict[str, Any]:
+    document = get_openapi(title=app.title, version=app.version, routes=app.routes)
+    (reading, problem, mute, *replies), components = msgspec.json.schema_components(
+        [Reading, Problem, MuteRequest, *_REPLIES.values()], ref_template="#/components/schemas/{name}"
+    )
+    for (path, method), reply in zip(_REPLIES, replies, strict=True):
+        document["paths"][path][method]["responses"] = {
+            "200": {"description": "Done", "content": _json(reply)},
+            "default": {"description": "Refused", "content": _json(problem)},
+        }
+    post = document["paths"]["/v1/readings"]["post"]
+    post["responses"]["400"] = {"description": "Nothing in the body is a reading", "content": _json(replies[0])}
+    post["requestBody"] = {
+        "required": True,
+        "content": _json({"oneOf": [reading, {"type": "array", "items": reading}]})
+        | {"application/x-ndjson": {"schema": reading}},
+    }
+    document["paths"]["/v1/mutes"]["post"]["requestBody"] = {"required": True, "content": _json(mute)}
+    document["paths"]["/v1/mutes"]["delete"]["responses"] = {
+        "204": {"description": "Done"},
+        "default": {"description": "Refused", "content": _json(problem)},
+    }
+    document["components"] = {"schemas": components, "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}}
+    document["security"] = [{"token": []}, {}]
+    return document
+
+
+def _json(schema: dict[str, Any]) -> dict[str, Any]:
+    return {"application/json": {"schema": schema}}

@@ -1,0 +1,95 @@
+"""One sensor's readings over a span, scored and thinned for drawing."""
+
+import datetime as dt
+from typing import Any
+
+import numpy as np
+
+from ....data.readings import Readings
+from ....data.records import CalibrationRecord, classes_for
+from ....data.settings import Site
+from ....data.store import Store
+from ....models._arrays import Floats, Ints, mean_of_rows
+from ....models.ramps.scoring import CLASS_NAMES, MODERATE
+from ....models.series import Series
+from ....models.solar.station import DAY_MS, day_to_date, to_ms
+from ....models.solar.sun import locate_sun
+from ....models.thinning import bins_of, peak_rows, thin_line
+from ....models.variability.wavelet import WaveletIndices, level_count
+from .day_cache import DayCache
+
+MAX_SPAN_MS = 2 * DAY_MS
+_BINS = 600
+_MARKS = 150
+_SKY_POINTS = 145
+_LATELY_MS = 600_000
+
+
+def day_span(site: Site, day: int) -> tuple[int, int]:
+    """From an hour before sunrise until an hour after sunset."""
+    start_ms = site.station.day_start_ms(day)
+    sun, margin_ms = locate_sun(site.station, np.array([start_ms + DAY_MS // 2])), 3_600_000
+    return max(int(sun.sunrise_ms[0]) - margin_ms, start_ms), min(int(sun.sunset_ms[0]) + margin_ms, start_ms + DAY_MS)
+
+
+def scoring_calibration(store: Store, site: Site, day: int, now: CalibrationRecord | None) -> CalibrationRecord | None:
+    """The calibration that made a past day's events, so that the chart agrees with them; otherwise `now`."""
+    from_ms, until_ms = day_span(site, day)
+    where = {"site = ?": site.id, "start >= ?": from_ms, "start < ?": until_ms}
+    for event in store.results.events.page(where, 1, descending=True).items:
+        versions = store.calibrations.page.all({"site = ?": site.id, "version = ?": event.calibration or 0})
+        return versions[0] if versions else None
+    return now
+
+
+def chart(
+    cache: DayCache,
+    site: Site,
+    sensor: str,
+    window_s: float,
+    span: tuple[int, int],
+    calibration: CalibrationRecord | None,
+) -> dict[str, Any]:
+    (from_ms, until_ms), station = span, site.station
+    # Ramps and wavelets at the left edge reach back this far.
+    lead_ms = from_ms - max(to_ms(window_s), 2 ** level_count(station.step_s) * station.step_ms) - station.step_ms
+    dates: list[dt.date] = [day_to_date(day) for day in range(station.day_of(from_ms), station.day_of(until_ms) + 1)]
+    readings = Readings.join([cache.readings(site.id, sensor, date) for date in dates])
+    readings = readings[(readings.time_ms >= lead_ms) & (readings.time_ms <= until_ms + station.step_ms)]
+    series = Series(station, readings.time_ms.astype("datetime64[ms]"), readings.ghi)
+
+    time_ms = series.time.as_unit("ms").asi8
+    shown = slice(int(time_ms.searchsorted(from_ms)), None)
+    time_ms, ghi, delta = time_ms[shown], series.ghi[shown], series.ramps(window_s)[shown]
+    classes = classes_for(calibration, window_s)
+    scores, span_ms = classes.score(delta), until_ms - from_ms
+    bins, gap_ms = bins_of(time_ms, span_ms, _BINS), max(1.5 * station.step_ms, span_ms / _BINS)
+    # A ramp of zero has no direction and so no score, but it is no gap.
+    z = np.where(delta == 0, min(classes.up.z(0)[0], classes.down.z(0)[0]), scores.z)
+    marks = peak_rows(bins_of(time_ms, span_ms, _MARKS), np.where(scores.level >= MODERATE, z, np.nan))
+    by_class = {name: marks[scores.level[marks] == CLASS_NAMES.index(name)] for name in CLASS_NAMES[MODERATE:]}
+    sky_ms = np.linspace(from_ms, until_ms + span_ms // 20, _SKY_POINTS).astype(np.int64)
+    power = series.periodogram()[shown]
+    return {
+        "from": from_ms,
+        "to": until_ms,
+        "readings": int(np.isfinite(ghi).sum()),
+        "ghi": _line(*thin_line(time_ms, ghi, bins, gap_ms), 1),
+        "clear_sky": _line(sky_ms, locate_sun(station, sky_ms).clear_sky, 1),
+        "z": _line(*thin_line(time_ms, z, bins, gap_ms), 2),
+        "boundaries": classes.boundaries,
+        "calibration": calibration and calibration.version,
+        "ramps": {
+            name: _line(time_ms[rows], ghi[rows], 1) | {"delta": delta[rows].round().tolist()}
+            for name, rows in by_class.items()
+        },
+        "wavelet": {
+            "persistence_s": WaveletIndices(station.step_s, mean_of_rows(power)).persistence_s.tolist(),
+            "span": mean_of_rows(power).tolist(),
+            "lately": mean_of_rows(power[time_ms > time_ms.max(initial=0) - _LATELY_MS]).tolist(),
+        },
+    }
+
+
+def _line(time_ms: Ints, values: Floats, digits: int) -> dict[str, list[float]]:
+    return {"t": time_ms.tolist(), "y": values.round(digits).tolist()}
