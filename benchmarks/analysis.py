@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from rampwatch.models import Series
-from tests.measured import OAHU, SEATTLE
-from tests.running import COMMAND
+from tests.support.measured import OAHU, SEATTLE
+from tests.support.processes import COMMAND
 
 from .common import report, run, variable_day
 

@@ -7,8 +7,8 @@ from unittest import mock
 import numpy as np
 
 from rampwatch.models.ramps import ibedi
-from tests import measured
-from tests.nights import jumps, replay_nights
+from tests.support import measured
+from tests.support.nights import jumps, replay_nights
 
 SETS = (measured.SEATTLE, 90), (measured.SACRAMENTO, 90), (measured.BROOKHAVEN, 18), (measured.ALBUQUERQUE, 90)
 

@@ -13,8 +13,8 @@ from rampwatch.batch.simulated import SimulatedSite
 from rampwatch.data.readings import Readings
 from rampwatch.models import CloudField, Series
 from rampwatch.models.solar.sun import locate_sun
-from tests import measured
-from tests.making import config_of, simulated
+from tests.support import measured
+from tests.support.inputs import config_of, simulated
 
 SITES, SENSORS_EACH = 1000, 10
 _SPOTS = np.linspace(-400, 400, 17)

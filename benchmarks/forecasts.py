@@ -8,8 +8,8 @@ import numpy as np
 from rampwatch.data.readings import Readings
 from rampwatch.stream.engine.core import Engine, compile_loops
 from rampwatch.stream.engine.snapshot import take_snapshot
-from tests.making import config_of, network_toml
-from tests.measured import OAHU
+from tests.support.inputs import config_of, network_toml
+from tests.support.measured import OAHU
 
 from .common import oahu_places, report, variable_day
 

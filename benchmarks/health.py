@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tests.faults import FAULTS, alerts_for, solar_day
-from tests.measured import BROOKHAVEN, OAHU, SACRAMENTO, SEATTLE
+from tests.support.measured import BROOKHAVEN, OAHU, SACRAMENTO, SEATTLE
+from tests.support.sensor_faults import FAULTS, alerts_for, solar_day
 
 SETS = SEATTLE, SACRAMENTO, BROOKHAVEN, OAHU
 

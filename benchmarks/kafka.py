@@ -15,9 +15,9 @@ from rampwatch.data.readings import Readings
 from rampwatch.data.store import Store
 from rampwatch.stream.kafka.clients import Outgoing, Writer
 from rampwatch.stream.kafka.formats import reading_messages
-from tests.programs import Programs
-from tests.running import Services, eventually
-from tests.stream.kafka.fleet import Fleet
+from tests.support.fleet import Fleet
+from tests.support.processes import Services, eventually
+from tests.support.programs import Programs
 
 from .common import FleetLoad, report
 

@@ -8,9 +8,9 @@ from urllib.parse import urlencode
 import numpy as np
 from playwright.sync_api import sync_playwright
 
-from tests.programs import find
-from tests.running import Services
-from tests.stream.page.plant import MARKUP, TOKEN, Plant
+from tests.support.page_service import MARKUP, TOKEN, Plant
+from tests.support.processes import Services
+from tests.support.programs import find
 
 from .common import report
 

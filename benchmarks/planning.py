@@ -7,7 +7,7 @@ import numpy as np
 from ScenarioReducer import Fast_forward
 
 from rampwatch.models import fast_forward
-from tests.running import COMMAND
+from tests.support.processes import COMMAND
 
 from .common import report, run
 

@@ -28,8 +28,8 @@ from rampwatch.data.config import load_config
 from rampwatch.data.readings import Readings
 from rampwatch.data.store import Store, history
 from rampwatch.models import CloudField, Station
-from tests.making import equator_toml
-from tests.running import HURRY, Services, command_after, eventually, write_config
+from tests.support.inputs import equator_toml
+from tests.support.processes import HURRY, Services, command_after, eventually, write_config
 
 from .common import children_of
 

@@ -3,9 +3,9 @@ from hypothesis import HealthCheck, settings
 
 from rampwatch.data.store import Store
 
-from . import measured
-from .programs import Programs
-from .running import Services
+from .support import measured
+from .support.processes import Services
+from .support.programs import Programs
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)

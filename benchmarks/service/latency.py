@@ -15,8 +15,8 @@ from rampwatch.data.store import Store
 from rampwatch.models import Station
 from rampwatch.models.solar.station import day_to_date
 from rampwatch.models.solar.sun import SunTables, locate_sun
-from tests.measured import site_toml
-from tests.receivers import Webhook
+from tests.support.measured import site_toml
+from tests.support.receivers import Webhook
 
 from ..common import FleetLoad, report, whole_day
 from .rig import bodies_of, lanes_of, rig_of

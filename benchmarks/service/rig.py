@@ -14,8 +14,8 @@ import msgspec
 import numpy as np
 
 from rampwatch.data.store import Store
-from tests.programs import Programs, find, free_port
-from tests.running import Services, write_config
+from tests.support.processes import Services, write_config
+from tests.support.programs import Programs, find, free_port
 
 from ..common import children_of, oahu_calibration
 

@@ -16,7 +16,7 @@ import pywt
 
 from rampwatch.data.records import classes_for
 from rampwatch.stream.engine.core import Engine
-from tests import reference
+from tests.support import reference
 
 from ..common import SENSORS_EACH, FleetLoad, report
 from ..kafka import drain, fresh_fleet, in_hundreds, send

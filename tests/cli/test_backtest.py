@@ -2,9 +2,9 @@ import pandas as pd
 import pytest
 
 from rampwatch.models import Station
-from tests import measured
-from tests.making import equator_toml, simulated
-from tests.running import rampwatch, rampwatch_json, write_config
+from tests.support import measured
+from tests.support.inputs import equator_toml, simulated
+from tests.support.processes import rampwatch, rampwatch_json, write_config
 
 
 def skill_from(out, frame, threshold, steps, scored_from):

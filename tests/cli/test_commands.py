@@ -7,7 +7,6 @@ import sys
 import sysconfig
 import venv
 import zipfile
-from pathlib import Path
 from types import SimpleNamespace
 
 import httpx
@@ -17,10 +16,9 @@ import pytest
 from rampwatch.cli import output
 from rampwatch.cli.demo_sky import DemoSky
 from rampwatch.models.solar.sun import locate_sun
-from tests.making import EQUATOR_MINUTES, NOON_S, equator_toml, simulated
-from tests.running import rampwatch, rampwatch_json, write_config
-
-ROOT = Path(__file__).parents[2]
+from tests.support.inputs import EQUATOR_MINUTES, NOON_S, equator_toml, simulated
+from tests.support.paths import ROOT
+from tests.support.processes import rampwatch, rampwatch_json, write_config
 
 
 def test_slow_work_shows_progress_in_a_log_and_quick_work_does_not(monkeypatch, capsys):

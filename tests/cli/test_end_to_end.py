@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from rampwatch.data.store import Store
-from tests import measured, reference
-from tests.making import EQUATOR, equator_toml, simulated
-from tests.running import eventually, rampwatch, rampwatch_json, write_config
+from tests.support import measured, reference
+from tests.support.inputs import EQUATOR, equator_toml, simulated
+from tests.support.processes import eventually, rampwatch, rampwatch_json, write_config
 
 NO_NIGHTLY = "[calibration]\nnightly = false\nhistory_days = 366"
 

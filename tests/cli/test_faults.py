@@ -10,8 +10,8 @@ import pytest
 
 from rampwatch.data.messages import MAX_BODY_BYTES
 from rampwatch.models import Station
-from tests.making import equator_toml, readings_of, simulated
-from tests.running import Services, command_after, eventually, parse_metrics, write_config
+from tests.support.inputs import equator_toml, readings_of, simulated
+from tests.support.processes import Services, command_after, eventually, parse_metrics, write_config
 
 # The system clock is off by the seconds in a file, and patience is short.
 TRYING = """

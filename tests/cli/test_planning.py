@@ -3,8 +3,8 @@ import shutil
 import pandas as pd
 import pytest
 
-from tests.making import EQUATOR_MINUTES, simulated
-from tests.running import rampwatch, rampwatch_json
+from tests.support.inputs import EQUATOR_MINUTES, simulated
+from tests.support.processes import rampwatch, rampwatch_json
 
 
 def test_a_simulated_plant_gives_sensors_that_a_service_takes(tmp_path, services):

@@ -10,8 +10,8 @@ import pytest
 
 from rampwatch.data.messages import encode_readings
 from rampwatch.models import Station
-from tests.making import EQUATOR_MINUTES, batches_of, equator_toml, readings_of, simulated
-from tests.running import RESTLESS, eventually, rampwatch, write_config
+from tests.support.inputs import EQUATOR_MINUTES, batches_of, equator_toml, readings_of, simulated
+from tests.support.processes import RESTLESS, eventually, rampwatch, write_config
 
 
 def test_kill_9_loses_no_acknowledged_reading_and_changes_no_result(tmp_path, services):

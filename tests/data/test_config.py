@@ -1,5 +1,4 @@
 import re
-from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -10,7 +9,8 @@ from rampwatch.cli.init import write_config
 from rampwatch.data import settings
 from rampwatch.data.config import load_config, read_token
 from rampwatch.data.errors import ConfigError
-from tests.making import config_of
+from tests.support.inputs import config_of
+from tests.support.paths import DOCS
 
 SITE = '[[sites]]\nid = "x"\nlatitude = 1\nlongitude = 2\nstep = "1s"\nsensors = ["a"]\n'
 
@@ -84,7 +84,7 @@ def test_the_commented_settings_of_a_new_file_are_the_defaults(tmp_path):
 
 
 def test_the_configuration_page_names_every_key():
-    page = (Path(__file__).parents[2] / "docs" / "configuration.md").read_text(encoding="utf-8")
+    page = (DOCS / "configuration.md").read_text(encoding="utf-8")
     tables = [table for table in vars(settings).values() if isinstance(table, type) and issubclass(table, Struct)]
     tables.remove(Struct)
     assert [key for table in tables for key in table.__struct_fields__ if not re.search(rf"[`\[]{key}\b", page)] == []

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rampwatch.data.messages import decode_readings, encode_readings
-from tests.making import NOON_S, around_noon, config_of, equator_toml
+from tests.support.inputs import NOON_S, around_noon, config_of, equator_toml
 
 FLEET = config_of(equator_toml()).fleet
 A = '{"sensor": "a", "time": "2024-03-20T12:00:00Z", "ghi": 1.5}'

@@ -15,7 +15,7 @@ from rampwatch.data.errors import UserError
 from rampwatch.data.files.options import ReadOptions
 from rampwatch.data.files.reading import read_table
 from rampwatch.data.messages import decode_readings
-from tests.making import config_of, equator_toml
+from tests.support.inputs import config_of, equator_toml
 
 FLEET = config_of(equator_toml()).fleet
 DEPTHS = st.sampled_from([1, 3, 150, 400, 900, 1100, 20_000])

@@ -13,11 +13,10 @@ from contextlib import suppress
 import pytest
 
 from deploy.grafana import build
-from tests.programs import find, free_port
-from tests.receivers import Webhook
-from tests.running import COMMAND, eventually, rampwatch
-
-from .shipped import COMPOSE, DEPLOY, alertmanager_config, site_at_noon
+from tests.support.deploy_files import COMPOSE, DEPLOY, alertmanager_config, site_at_noon
+from tests.support.processes import COMMAND, eventually, rampwatch
+from tests.support.programs import find, free_port
+from tests.support.receivers import Webhook
 
 PORTS = {"service": 8750, "worker-1": 8751, "worker-2": 8751, "prometheus": 9090, "alertmanager": 9093}
 

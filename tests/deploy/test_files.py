@@ -11,9 +11,8 @@ import yaml
 
 from deploy.grafana import build
 from rampwatch.stream.metrics.exposition import FAMILIES
-from tests.programs import find
-
-from .shipped import COMPOSE, DEPLOY, ROOT
+from tests.support.deploy_files import COMPOSE, DEPLOY, ROOT
+from tests.support.programs import find
 
 PANEL_TYPES = {"timeseries": "TimeSeries", "stat": "Stat", "table": "Table"}
 

@@ -1,5 +1,4 @@
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -7,8 +6,9 @@ import pytest
 
 from rampwatch import models
 from rampwatch.models import Moments, RampClasses, Series
-from tests import measured, reference
-from tests.making import EQUATOR, EQUATOR_MINUTES, NOON_S, simulated
+from tests.support import measured, reference
+from tests.support.inputs import EQUATOR, EQUATOR_MINUTES, NOON_S, simulated
+from tests.support.paths import DOCS
 
 NAN = np.nan
 
@@ -99,7 +99,7 @@ def test_an_empty_series_gives_empty_results():
 
 
 def test_the_python_page_runs_and_names_everything_public():
-    page = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
+    page = (DOCS / "python.md").read_text(encoding="utf-8")
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
     assert [name for name in models.__all__ if f"`{name}" not in page] == []
 

@@ -17,8 +17,8 @@ from rampwatch.data.records import Mute
 from rampwatch.data.store import Store
 from rampwatch.stream.local.durable_engine import Monitor
 from rampwatch.stream.notify.receivers import make_couriers
-from tests.making import EQUATOR_MINUTES, equator_toml, network_toml, readings_of, simulated
-from tests.running import Services, command_after, write_config
+from tests.support.inputs import EQUATOR_MINUTES, equator_toml, network_toml, readings_of, simulated
+from tests.support.processes import Services, command_after, write_config
 
 FOLDER = Path(__file__).parent
 ROUTES = "readings?site=plant", "events", "alerts", "days", "calibrations", "mutes"

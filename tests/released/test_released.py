@@ -7,9 +7,9 @@ from contextlib import closing
 import pandas as pd
 import pytest
 
-from tests.making import readings_of
-from tests.receivers import Webhook
-from tests.running import eventually, rampwatch, rampwatch_json
+from tests.support.inputs import readings_of
+from tests.support.processes import eventually, rampwatch, rampwatch_json
+from tests.support.receivers import Webhook
 
 from .make import FOLDER, NOWHERE, TIMELESS, answers
 

@@ -8,12 +8,11 @@ import threading
 import pytest
 
 from rampwatch.stream.sources.client import Client
-from tests import measured
-from tests.making import EQUATOR, batches_of, simulated
-from tests.programs import REAL_KAFKA
-from tests.running import Services, eventually, rampwatch, write_config
-
-from .fleet import Fleet, metric, sharing
+from tests.support import measured
+from tests.support.fleet import Fleet, metric, sharing
+from tests.support.inputs import EQUATOR, batches_of, simulated
+from tests.support.processes import Services, eventually, rampwatch, write_config
+from tests.support.programs import REAL_KAFKA
 
 NO_NIGHTLY = "[calibration]\nnightly = false"
 AHEAD = 'forecast = { probability = true }\nplant = { rating = "5MW" }'

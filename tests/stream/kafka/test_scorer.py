@@ -23,11 +23,10 @@ from rampwatch.stream.kafka.formats import reading_messages
 from rampwatch.stream.kafka.scorer import CALIBRATIONS, Scorer
 from rampwatch.stream.kafka.snapshot_store import Vault
 from rampwatch.stream.metrics import engine_samples
-from tests.making import EQUATOR_MINUTES, equator_toml, readings_of, simulated
-from tests.running import eventually
-from tests.stream.playing import final, finish
-
-from .fleet import PARTITIONS, Fleet
+from tests.support.engine_runs import final, finish
+from tests.support.fleet import PARTITIONS, Fleet
+from tests.support.inputs import EQUATOR_MINUTES, equator_toml, readings_of, simulated
+from tests.support.processes import eventually
 
 READINGS = readings_of(simulated(EQUATOR_MINUTES, coverage=0.5).mul(1.3).round(1))
 

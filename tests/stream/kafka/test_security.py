@@ -13,11 +13,10 @@ import trustme
 
 from rampwatch.data.errors import ConfigError
 from rampwatch.stream.kafka.cluster import Cluster
-from tests.making import around_noon, config_of, equator_toml
-from tests.programs import free_port
-from tests.running import eventually
-
-from .fleet import Fleet, kafka_toml, sharing
+from tests.support.fleet import Fleet, kafka_toml, sharing
+from tests.support.inputs import around_noon, config_of, equator_toml
+from tests.support.processes import eventually
+from tests.support.programs import free_port
 
 PASSWORD = "correct horse"
 SECURE = """

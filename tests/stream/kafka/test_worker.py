@@ -12,12 +12,11 @@ from kafka.admin import ConfigResource
 from rampwatch.data.messages import encode_readings
 from rampwatch.stream.engine.core import Engine
 from rampwatch.stream.kafka.clients import Outgoing, Writer
-from tests.making import EQUATOR_MINUTES, NOON_S, equator_toml, readings_of, simulated
-from tests.programs import REAL_KAFKA, free_port
-from tests.running import eventually, rampwatch
-from tests.stream.playing import final, finish
-
-from .fleet import PARTITIONS, Fleet, metric, sharing
+from tests.support.engine_runs import final, finish
+from tests.support.fleet import PARTITIONS, Fleet, metric, sharing
+from tests.support.inputs import EQUATOR_MINUTES, NOON_S, equator_toml, readings_of, simulated
+from tests.support.processes import eventually, rampwatch
+from tests.support.programs import REAL_KAFKA, free_port
 
 
 def reading(sensor, seconds, ghi):

@@ -12,11 +12,11 @@ from rampwatch.stream.engine.core import Output
 from rampwatch.stream.local.durable_engine import Monitor
 from rampwatch.stream.notify.alertmanager import plan
 from rampwatch.stream.saving import save_output
-from tests.deploy.shipped import alertmanager_config, site_at_noon
-from tests.making import NOON_S, around_noon, config_of, equator_toml
-from tests.programs import find, free_port
-from tests.receivers import Webhook
-from tests.running import eventually, parse_metrics, write_config
+from tests.support.deploy_files import alertmanager_config, site_at_noon
+from tests.support.inputs import NOON_S, around_noon, config_of, equator_toml
+from tests.support.processes import eventually, parse_metrics, write_config
+from tests.support.programs import find, free_port
+from tests.support.receivers import Webhook
 
 START = dt.datetime(2024, 3, 20, 12, tzinfo=dt.UTC)
 WARNING = Alert("id", "plant", "ramp", "warning", START, None, "text", last=START)

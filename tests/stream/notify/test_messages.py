@@ -19,12 +19,12 @@ from rampwatch.stream.engine.core import Output
 from rampwatch.stream.notify.notifier import DeliveryError
 from rampwatch.stream.notify.receivers import make_couriers
 from rampwatch.stream.saving import save_output
-from tests.deploy.shipped import site_at_noon
-from tests.making import config_of, equator_toml
-from tests.measured import OAHU
-from tests.programs import free_port
-from tests.receivers import MailServer, Webhook
-from tests.running import eventually, parse_metrics, rampwatch, write_config
+from tests.support.deploy_files import site_at_noon
+from tests.support.inputs import config_of, equator_toml
+from tests.support.measured import OAHU
+from tests.support.processes import eventually, parse_metrics, rampwatch, write_config
+from tests.support.programs import free_port
+from tests.support.receivers import MailServer, Webhook
 
 START = dt.datetime(2010, 3, 24, 20, tzinfo=dt.UTC)
 FELL = "oahu: irradiance fell 640 W/m² in 10 s at DH3, severe"

@@ -1,0 +1,171 @@
+"""Payloads on a virtual clock, and then Debian's Mosquitto through restarts of each side."""
+
+import getpass
+import json
+import signal
+import sqlite3
+import subprocess
+import time
+from contextlib import closing, contextmanager
+
+import numpy as np
+import pytest
+import trustme
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
+
+from rampwatch.models._arrays import NEVER
+from rampwatch.stream.sources.mqtt_payloads import Arrival, Payloads
+from tests.support.inputs import NOON_S, config_of, equator_toml
+from tests.support.processes import eventually, parse_metrics, write_config
+from tests.support.programs import find, free_port
+
+SITE = equator_toml().replace(
+    '["a", "b"]',
+    '["a", { id = "b", topic = "roof/ghi", stamp_on_arrival = true, unit = "kW/m2" }, { id = "c", topic = "c" }]',
+)
+NOON_MS = NOON_S * 1000
+
+
+@pytest.fixture
+def payloads():
+    return Payloads(config_of('[mqtt]\nhost = "127.0.0.1"', SITE).fleet)
+
+
+def arrival(payload, at_ms=0, topic="roof/ghi", retained=False, resumed_ms=NEVER):
+    return Arrival(topic, payload.encode(), retained, NOON_MS + at_ms, resumed_ms)
+
+
+@pytest.mark.parametrize(
+    ("payload", "at_s", "ghi"),
+    [
+        ("0.81", 0, 0.81),
+        (" +.5e1\r\n", 0, 5),
+        ('"7"', 0, 7),
+        ("NAN", 0, np.nan),
+        ("unavailable", 0, np.nan),
+        ('{"ghi": 3, "battery": 12}', 0, 3),
+        (f'{{"ghi": 3, "time": {NOON_S - 9}}}', -9, 3),
+    ],
+)
+def test_a_sensors_own_topic(payloads, payload, at_s, ghi):
+    readings = payloads.decode([arrival(payload)])[0].readings
+    np.testing.assert_equal((readings.sensor, readings.time_ms, readings.ghi), ([1], [NOON_MS + at_s * 1000], [ghi]))
+
+
+@pytest.mark.parametrize(
+    ("payload", "topic", "words"),
+    [
+        ("812", "c", "set stamp_on_arrival"),
+        ("8,12", "roof/ghi", "ghi must be a number"),
+        ("812", "other", "is an object with"),
+    ],
+)
+def test_what_cannot_be_read_is_explained(payloads, payload, topic, words):
+    decoded, _ = payloads.decode([arrival(payload, topic=topic), arrival("1")])
+    assert (len(decoded.readings), words in decoded.errors[0].message) == (1, True)
+
+
+def test_jitter_makes_neither_repeats_nor_gaps(payloads):
+    times_ms = np.arange(200) * 1000 + 500 + np.random.default_rng(0).integers(-150, 150, 200)
+    readings = payloads.decode([arrival("1", int(ms)) for ms in times_ms])[0].readings
+    assert set(np.diff(readings.time_ms)) == {1000}
+
+
+def test_values_that_waited_at_the_broker_are_not_stamped_as_new(payloads):
+    kept = [arrival(str(n), n, resumed_ms=NOON_MS) for n in range(50)]
+    decoded, dropped = payloads.decode(
+        [*kept, arrival("9", 60, retained=True), arrival("700", 1000, resumed_ms=NOON_MS)]
+    )
+    assert (decoded.readings.ghi.tolist(), dropped) == ([700], 51)
+
+
+def start_broker(programs, folder, extra="allow_anonymous true"):
+    (folder / "mosquitto.conf").write_text(
+        f"listener {(port := free_port())} 127.0.0.1\nuser {getpass.getuser()}\npersistence true\n"
+        f"persistence_location {folder}/\nmax_queued_messages 0\n{extra}\n"
+    )
+    return programs.start([find("mosquitto"), "-c", "mosquitto.conf"], port).wait_until_listening()
+
+
+@contextmanager
+def publisher(broker, prepare=lambda client: None):
+    client = Client(CallbackAPIVersion.VERSION2)
+    prepare(client)
+    client.reconnect_delay_set(1, 1)
+    client.connect("127.0.0.1", broker.port)
+    client.loop_start()
+    yield client
+    client.disconnect()
+    client.loop_stop()
+
+
+def publish(client, numbers):
+    bodies = (json.dumps({"sensor": "a", "time": NOON_S + n, "ghi": 500 + n % 90}) for n in numbers)
+    sent = [client.publish("rampwatch/readings", body, qos=1) for body in bodies]
+    eventually(lambda: all(message._published for message in sent))
+
+
+def metric(service, name):
+    return parse_metrics(service.http.get("/metrics"))[(f"rampwatch_mqtt_{name}",)]
+
+
+def test_nothing_is_lost_through_a_restart_of_each_side(tmp_path, programs, services):
+    def stored(sensor="a"):
+        return [reading["ghi"] for reading in service.items("readings", sensor=sensor)]
+
+    broker = start_broker(programs, tmp_path)
+    service = services.start(write_config(tmp_path, f'[mqtt]\nhost = "127.0.0.1"\nport = {broker.port}', SITE))
+    eventually(lambda: metric(service, "up"))
+    with publisher(broker) as client:
+        client.publish("rampwatch/readings", b"\xff{", qos=1)
+        client.publish("roof/ghi", "0.012", qos=1)
+        publish(client, range(100))
+        eventually(lambda: len(stored()) == 100)
+        assert (stored("b"), "Refusing MQTT readings as malformed" in service.log) == ([12], True)
+
+        # With the store locked the service has these in hand, and dies before it can store them.
+        with closing(sqlite3.connect(tmp_path / "rampwatch-data/rampwatch.db")) as database:
+            database.execute("BEGIN IMMEDIATE")
+            publish(client, range(100, 110))
+            time.sleep(0.5)
+            service.end(signal.SIGKILL)
+        publish(client, range(110, 1500))
+        client.publish("roof/ghi", "0.013", qos=1).wait_for_publish()
+    broker.end()
+    service = services.start(tmp_path)
+    assert metric(service, "up") == 0
+    broker.start().wait_until_listening()
+    eventually(lambda: len(stored()) == 1500)
+
+    with publisher(broker) as client:
+        publish(client, range(1500, 2500))
+    broker.end()
+    with publisher(broker.start().wait_until_listening()) as client:
+        publish(client, range(2500, 2600))
+    eventually(lambda: len(stored()) == 2600)
+    assert stored() == [500 + n % 90 for n in range(2600)]
+    assert parse_metrics(service.http.get("/metrics"))["rampwatch_readings_total", "late", "plant"] == 0
+    assert (stored("b"), service.end()) == ([12], 0)
+
+
+def test_tls_and_a_password(tmp_path, programs, services):
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(tmp_path / "broker.pem")
+    subprocess.run([find("mosquitto_passwd"), "-c", "-b", tmp_path / "passwords", "me", "hunter2"], check=True)
+    broker = start_broker(programs, tmp_path, "certfile broker.pem\nkeyfile broker.pem\npassword_file passwords")
+    table = f'[mqtt]\nhost = "127.0.0.1"\nport = {broker.port}\ntls = true\nca_file = "ca.pem"\nusername = "me"'
+    service = services.start(write_config(tmp_path, table, SITE), env={"RAMPWATCH_MQTT_PASSWORD": "swordfish"})
+    eventually(lambda: "check mqtt.username and the password" in service.log)
+    assert "MQTT at" in service.http.get("/page/fleet").json()["troubles"][0]
+
+    subprocess.run([find("mosquitto_passwd"), "-b", tmp_path / "passwords", "me", "swordfish"], check=True)
+    broker.process.send_signal(signal.SIGHUP)
+    eventually(lambda: metric(service, "up"))
+    with publisher(
+        broker, lambda c: (c.tls_set(str(tmp_path / "ca.pem")), c.username_pw_set("me", "swordfish"))
+    ) as client:
+        publish(client, [0])
+    eventually(lambda: service.items("readings", sensor="a"))
+    assert "swordfish" not in service.log

@@ -1,0 +1,199 @@
+"""Headless Chromium against a running service that wants a token."""
+
+import datetime as dt
+import json
+import re
+import signal
+import time
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from rampwatch.batch.simulated import SimulatedSite
+from rampwatch.models import CloudField
+from tests.support.inputs import config_of
+from tests.support.page_service import MARKUP, SENSOR, TOKEN, Plant
+from tests.support.processes import Services, parse_metrics
+from tests.support.programs import find
+
+pytestmark = pytest.mark.xdist_group("browser")
+
+HAWAII = "Pacific/Honolulu"
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = find("chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=["--disable-quic"])
+
+
+@pytest.fixture(scope="module")
+def plant(browser, tmp_path_factory):
+    with Services() as services:
+        yield Plant(tmp_path_factory.mktemp("plant"), services)
+
+
+@pytest.fixture
+def visit(browser, plant):
+    """Opens the page, in a browser whose own zone is not the site's. Nothing may throw or leave the service."""
+    problems, contexts = [], []
+
+    def open_page(place="", token=TOKEN, **options):
+        contexts.append(browser.new_context(timezone_id="Asia/Tokyo", **options))
+        page = contexts[-1].new_page()
+        page.set_default_timeout(60_000)
+        page.on("pageerror", lambda error: problems.append(error))
+        page.on("console", lambda m: "Content Security Policy" in m.text and problems.append(m.text))
+        page.on("request", lambda request: request.url.startswith(plant.service.url) or problems.append(request.url))
+        page.goto(f"{plant.service.url}/#{place}&token={token}")
+        return page
+
+    yield open_page
+    for context in contexts:
+        context.close()
+    assert problems == []
+
+
+def traces(page, chart="ghi-chart"):
+    expect(page.locator(f"#{chart} .main-svg").first).to_be_visible()
+    return page.evaluate(f"document.getElementById('{chart}').data")
+
+
+def test_the_page_asks_for_the_token_and_keeps_it(visit, plant):
+    for path, status in (
+        ("/", 401),
+        ("/page/fleet", 401),
+        ("/static/main.js", 200),
+        ("/static/%2e%2e%2ffiles.py", 404),
+    ):
+        reply = plant.service.http.get(path, headers={"Authorization": ""})
+        assert (reply.status_code, "oahu" in reply.text) == (status, False)
+    page = visit(token="")
+    page.get_by_label("Token").fill("wrong")
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("That token is not the service's.")).to_be_visible()
+    page.get_by_label("Token").fill(TOKEN)
+    page.keyboard.press("Enter")
+    expect(page.locator("#states")).to_contain_text("1,000")
+    page.reload()
+    expect(page.locator("#states")).to_contain_text("1,000")
+    assert TOKEN not in visit().url
+
+
+def test_a_past_day_keeps_its_peaks_and_shows_the_sites_time(visit, plant):
+    page = visit("site=oahu")
+    expect(page.locator("#banners")).to_contain_text("Data is stale.")
+    expect(page.get_by_label("Day", exact=True)).to_have_value("2010-03-24")
+    page.get_by_role("combobox", name="Sensor").select_option("DH8")
+    page.locator("a[href*='sensor=DH8'][title^='2010-03-23: ']").click()
+    expect(page.locator("#recent-alerts")).to_contain_text("Alerts of 2010-03-23")
+    page.wait_for_function("() => document.getElementById('ghi-chart').data?.[1].x[0].startsWith('2010-03-23')")
+
+    day = plant.frame["DH8"].tz_convert(HAWAII).loc["2010-03-23"].between_time("06:00", "19:00")
+    _, ghi, *ramps = traces(page)
+    shown = {y: x for x, y in reversed(list(zip(ghi["x"], ghi["y"], strict=True))) if y is not None}
+    assert (max(shown), min(shown), len(ghi["y"]) < len(day) / 20) == (day.max(), day.min(), True)
+    assert shown[max(shown)].startswith(f"{day.idxmax():%Y-%m-%dT%H:%M:%S}")
+    assert len({ramp["marker"]["symbol"] for ramp in ramps}) == 3
+
+    events = plant.service.items(
+        "events", sensor="DH8", window_s=10, from_=day.index[0].isoformat(), to=day.index[-1].isoformat()
+    )
+    assert max(z for z in traces(page, "z-chart")[0]["y"] if z) == pytest.approx(max(e["z"] for e in events), abs=0.01)
+    (summary,) = plant.service.items("days", sensor="DH8", from_="2010-03-23", to="2010-03-23")
+    assert traces(page, "wavelet-chart")[0]["y"] == pytest.approx([level["cf_p"] for level in summary["wavelet"]])
+    expect(page.locator("#calibration")).to_contain_text("+147")
+
+    box = page.locator("#ghi-chart").bounding_box()
+    page.mouse.move(box["x"] + 400, box["y"] + 100)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 450, box["y"] + 100, steps=5)
+    page.mouse.up()
+    page.wait_for_url("**from=*")
+    page.wait_for_function(
+        "() => document.getElementById('ghi-chart').layout.xaxis.range.map(Date.parse).reduce((a, b) => b - a) < 4e6"
+    )
+
+
+def test_an_operator_sees_acknowledges_and_mutes_at_a_site_named_with_markup_through_a_crash(visit, plant):
+    page = visit()
+    expect(page.locator("a.row")).to_have_count(50)
+    page.get_by_label("Find a site").fill("site 996")
+    expect(page.locator("a.row")).to_have_count(1)
+    page.get_by_label("Find a site").fill("")
+    plant.send(900, 260)
+    first = page.locator("a.row").first
+    expect(first).to_contain_text(f"Critical{MARKUP}Irradiance fell 640 W/m² in 1 s at {SENSOR}, severe")
+    first.click()
+    expect(page.locator("#site h1")).to_contain_text(MARKUP)
+    plant.send(277)
+    page.wait_for_function("() => document.getElementById('ghi-chart').data?.[1].y.includes(277)")
+
+    page.get_by_role("button", name="Acknowledge").click()
+    expect(page.locator("#open-alerts")).to_contain_text("Acknowledged at")
+    page.get_by_role("button", name="Mute…").click()
+    page.get_by_role("button", name="4 hours").click()
+    page.get_by_label("Reason").fill(MARKUP)
+    page.get_by_role("button", name="Mute", exact=True).click()
+    expect(page.locator("#muted")).to_contain_text(MARKUP)
+    (mute,) = plant.service.items("mutes")
+    assert dt.datetime.fromisoformat(mute["until"]).timestamp() == pytest.approx(time.time() + 4 * 3600, abs=180)
+    assert (page.locator("main img, main b:text-is('x')").count(), "pwned" in page.title().replace(MARKUP, "")) == (
+        0,
+        False,
+    )
+    assert parse_metrics(plant.service.http.get("/metrics"))["rampwatch_site_muted", MARKUP] == 1
+
+    for how in (signal.SIGSTOP, signal.SIGKILL):
+        plant.service.process.send_signal(how)
+        expect(page.locator("#banners")).to_contain_text("Connection lost.")
+    assert page.title().startswith("OFFLINE")
+    plant.service.end(signal.SIGKILL)
+    plant.start()
+    expect(page.locator("#banners")).not_to_contain_text("Connection lost.")
+    expect(page.locator("#open-alerts")).to_contain_text("Acknowledged at")
+    page.get_by_role("button", name="Unmute").click()
+    expect(page.locator("#site h1")).not_to_contain_text("Muted")
+    expect(page.locator("#banners")).to_contain_text("Data is stale. The newest reading is")
+
+
+@pytest.mark.parametrize("place", ["", "site=oahu", "site=nowhere"])
+def test_a_dark_phone_needs_no_sideways_scrolling(visit, place):
+    page = visit(place, viewport={"width": 340, "height": 700}, color_scheme="dark")
+    expect(page.locator("#banners")).to_contain_text("no site 'nowhere'" if "nowhere" in place else "Data is stale")
+    if "oahu" in place:
+        traces(page)
+    assert page.evaluate("[document.documentElement.scrollWidth, document.documentElement.dataset.theme]") == [
+        340,
+        "dark",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("body", "status"),
+    [
+        ({"site": "oahu", "until": "2001-01-01T00:00Z"}, 400),
+        ({"site": "oahu", "until": "9999-12-31T23:59"}, 400),
+        ({"site": "oahu", "for": "soon"}, 400),
+        ({"site": "oahu"}, 400),
+        ({"site": "ohau", "for": "1h"}, 404),
+        ({"site": "oahu", "for": "1h", "reason": "x" * 9000}, 413),
+    ],
+)
+def test_a_wrong_mute_is_refused(plant, body, status):
+    assert plant.service.http.post("/v1/mutes", content=json.dumps(body)).status_code == status
+    assert plant.service.http.post("/v1/alerts/none/ack").status_code == 404
+
+
+def test_the_outlook_shows_the_chance_the_wind_and_the_plant(visit, plant):
+    page, site = visit("site=network"), SimulatedSite.of(config_of(plant.network).fleet.sites[0])
+    outlook = page.locator("#outlook")
+    expect(outlook).to_contain_text("Still learning")
+    expect(outlook).to_contain_text("no pattern to follow")
+    time_ms = (int(time.time()) + np.arange(-3500, 100)) * 1000
+    plant.service.post(site.readings(time_ms, site.transparency(CloudField(0.3, 0.8, 8, 8), len(time_ms)), 0))
+    expect(outlook).to_contain_text(re.compile(r"\d+% at \w+.*Skill .*m/s from W.*%/min.* of 8 MW"))
+    expect(page.locator("#sensors .chance")).to_have_count(4)

@@ -1,0 +1,58 @@
+"""A service and workers on a broker, as processes."""
+
+import json
+import uuid
+from contextlib import closing
+
+from rampwatch.data.config import load_config
+from rampwatch.stream.kafka.clients import Reader
+from rampwatch.stream.kafka.cluster import Cluster
+
+from .processes import COMMAND, eventually, parse_metrics, write_config
+from .programs import free_port
+
+PARTITIONS = 4
+
+
+def kafka_toml(broker, extra="", defaults=False):
+    hurried = "" if defaults else f'partitions = {PARTITIONS}\nsnapshot_every = "3s"\nsession_timeout = "6s"\n'
+    return f'[kafka]\nbrokers = ["{broker}"]\nprefix = "test-{uuid.uuid4().hex[:8]}"\nreplication = 1\n{hurried}{extra}'
+
+
+class Fleet:
+    def __init__(self, programs, broker, *tables, **kafka):
+        self.programs, self.folder = programs, programs.folder
+        self.config = load_config(write_config(self.folder, kafka_toml(broker, **kafka), *tables) / "rampwatch.toml")
+
+    @property
+    def cluster(self):
+        return Cluster.of(self.config)
+
+    def worker(self, env=None):
+        return self.programs.start([*COMMAND, "worker", "--port", port := free_port()], port, env)
+
+    def serve(self, services, **options):
+        service = services.start(self.folder, **options)
+        eventually(lambda: service.http.get("/readyz").is_success)
+        return service
+
+    def ends(self, topic):
+        with closing(Reader(self.cluster)) as reader:
+            return reader.ends([(topic, partition) for partition in range(self.cluster.partitions(topic))])
+
+    def messages(self, topic):
+        """Every value in a topic, as JSON."""
+        with closing(Reader(self.cluster)) as reader:
+            batches = [batch for place, end in self.ends(topic).items() for batch, _ in reader.read(place, 0, end)]
+        return [json.loads(message.value) for batch in batches for message in batch]
+
+
+def metric(worker, *key):
+    reply = worker.get("/metrics")
+    return reply and parse_metrics(reply).get(key)
+
+
+def sharing(*workers):
+    """Whether each of the workers is ready, and has its part of the partitions."""
+    shares = [worker.ready() and metric(worker, "rampwatch_kafka_partitions") for worker in workers]
+    return all(shares) and sum(shares) == PARTITIONS

@@ -1,0 +1,47 @@
+"""Sensor faults to inject into a day's readings."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+
+from rampwatch.stream.engine.core import Engine
+
+from .engine_runs import final_alerts, finish
+from .inputs import config_of, readings_of
+from .measured import site_toml
+
+
+def health(output):
+    return [alert for alert in final_alerts(output) if alert.kind != "ramp"]
+
+
+def alerts_for(station, frame, extra=""):
+    return health(finish(Engine(config_of(site_toml("s", station, frame.columns, extra)).fleet), readings_of(frame)))
+
+
+def midday(frame, value, minutes=90):
+    """With that value, or else the one that it had, from the middle of the day's light."""
+    start = frame.index[frame.iloc[:, 0].clip(lower=0).cumsum().ffill().searchsorted(frame.iloc[:, 0].sum() / 2)]
+    frame = frame.copy()
+    frame[start : start + pd.Timedelta(minutes=minutes)] = frame.loc[start].iloc[0] if value is None else value
+    return frame
+
+
+FAULTS = {
+    "gap": ("silent", lambda day, station: midday(day, np.nan).dropna()),
+    "nulls": ("silent", lambda day, station: midday(day, np.nan)),
+    "frozen": ("stuck", lambda day, station: midday(day, None)),
+    "dead": ("stuck", lambda day, station: midday(day, 0.0)),
+    "kW": ("wrong_unit", lambda day, station: day / 1000),
+    "lux": ("wrong_unit", lambda day, station: day.clip(lower=0) * 115),
+    "kJ a step": ("wrong_unit", lambda day, station: day * station.step_s / 1000),
+    "kJ an hour": ("wrong_unit", lambda day, station: day * 3.6),
+    "two hours late": ("misaligned", lambda day, station: day.shift(freq="2h")),
+    "local time as UTC": ("misaligned", lambda day, station: day.shift(freq=f"{round(station.longitude / 15)}h")),
+}
+
+
+def solar_day(dataset, date):
+    frame = dataset.frame().iloc[:, :1]
+    return frame[dataset.station.day_of(frame.index.as_unit("ms").asi8) == (date - dt.date(1970, 1, 1)).days]
