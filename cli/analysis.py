@@ -13,7 +13,7 @@ from ..data.units import parse_power
 from .flags import Outputs
 from .output import note, print_json, print_summary, progress, write_outputs
 from .sources import Origin
-from .study_commands import Question
+from .study_flags import Question
 
 
 def run_analysis(origin: Origin, question: Question, outputs: Outputs) -> None:

@@ -13,7 +13,7 @@ from ..models.planning.scenarios import Recipe
 from .flags import Outputs
 from .output import note, print_json, print_summary, write_outputs
 from .sources import Origin
-from .study_commands import Drawing
+from .study_flags import Drawing
 
 # The reduction compares every pair.
 _MAX_DRAWS, _MAX_KEPT = 50_000, 1000

@@ -18,7 +18,7 @@ from ..data.settings import Duration
 from ..data.units import parse_power
 from .flags import Outputs, Where
 from .output import note, print_json, print_summary, print_table, progress, write_outputs
-from .study_commands import Experiment, Scene
+from .study_flags import Experiment, Scene
 
 _TIMESCALES_S = (5.0, 20.0, 60.0)
 _PAPER_SEEDS = 20

@@ -13,7 +13,7 @@ from .flags import Outputs
 from .output import counted, note, print_json, print_summary, progress, write_outputs
 from .simulation import case_of, counting_runs, seconds
 from .sources import Origin
-from .study_commands import Scene, Sizing
+from .study_flags import Scene, Sizing
 
 _SEEDS = 10
 
