@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from msgspec.structs import replace
 
-from ..batch.report.files import write_forecasts
+from ..batch.report.writing import write_forecasts
 from ..data.config import Config, load_config
 from ..data.errors import UserError
 from ..data.files.options import ReadOptions
@@ -28,9 +28,9 @@ from ..models.forecast.horizon import Horizon
 from ..models.forecast.verification import brier_skill, reliability, warning_scores
 from ..models.solar.station import date_to_day, day_to_date
 from ..stream.engine.core import Engine
-from .files import note_differences
+from .import_and_replay import note_differences
+from .origin import read_files
 from .output import counted, note, print_json, print_summary, progress
-from .sources import read_files
 
 _LEARNING_DAYS = 2
 _READINGS_AT_ONCE = 100_000

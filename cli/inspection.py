@@ -11,8 +11,8 @@ from ..data.files.options import ReadOptions
 from ..data.files.table import Table, Track
 from ..data.records import finite
 from ..models.solar.station import to_datetime
+from .origin import read_files
 from .output import print_json, print_table
-from .sources import read_files
 
 _ACCOUNTS_SHOWN = 5
 _LABELS = {"start": "the start of an interval", "end": "the end of an interval", None: "not stated"}

@@ -151,7 +151,7 @@ def import_(
     as_json: AsJson = False,
 ) -> None:
     """Load files into a site's history. It makes no events or alerts."""
-    from .files import import_files
+    from .import_and_replay import import_files
 
     import_files(files, config, site, options, as_json)
 
@@ -170,7 +170,7 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Send files to a running service as live readings."""
-    from .files import Destination, follow_file, replay_files
+    from .import_and_replay import Destination, follow_file, replay_files
 
     # Only Kafka needs a configuration, and it can do without the default one.
     destination = Destination(to, config if config != DEFAULT_CONFIG or config.exists() else None, token_file)
@@ -220,7 +220,7 @@ def calibrate(
     as_json: AsJson = False,
 ) -> None:
     """Run the nightly job now. A running service takes up the result."""
-    from .calibration import Request, calibrate_sites
+    from .calibrate import Request, calibrate_sites
 
     request = Request(first and first.date(), last and last.date(), method)
     calibrate_sites(config, sites or [], request, as_json)
@@ -229,7 +229,7 @@ def calibrate(
 @app.command()
 def calibrations(config: ConfigPath = DEFAULT_CONFIG, sites: SiteIds = None, as_json: AsJson = False) -> None:
     """List stored calibrations, and mark the one in force."""
-    from .calibration import list_calibrations
+    from .calibrate import list_calibrations
 
     list_calibrations(config, sites or [], as_json)
 
@@ -241,7 +241,7 @@ def pin(
     site: SiteId = None,
 ) -> None:
     """Keep one calibration in force, whatever later nights fit."""
-    from .calibration import set_pin
+    from .calibrate import set_pin
 
     set_pin(config, site, version)
 
@@ -249,7 +249,7 @@ def pin(
 @app.command()
 def unpin(config: ConfigPath = DEFAULT_CONFIG, site: SiteId = None) -> None:
     """Go back to the newest calibration."""
-    from .calibration import set_pin
+    from .calibrate import set_pin
 
     set_pin(config, site, None)
 

@@ -73,7 +73,7 @@ def print_summary(
 
 def write_outputs(outputs: Outputs, tables: Callable[[], Mapping[str, Any]], page: Callable[[], str]) -> None:
     if outputs.csv or outputs.report:
-        from ..batch.report.files import write_file, write_tables
+        from ..batch.report.writing import write_file, write_tables
     if outputs.csv:
         write_tables(outputs.csv, tables())
         note(f"The tables are in {outputs.csv}")

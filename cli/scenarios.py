@@ -4,15 +4,15 @@ import calendar
 import math
 import re
 
-from ..batch.planning import words
+from ..batch.planning import summaries
 from ..batch.planning.hourly import Month, hourly_means, natural_offset_h
 from ..batch.planning.reports import scenario_page
 from ..batch.planning.scenarios import fits, plan_month, sensitivity
 from ..data.errors import UserError, quoted
 from ..models.planning.scenarios import Recipe
 from .flags import Outputs
+from .origin import Origin
 from .output import note, print_json, print_summary, write_outputs
-from .sources import Origin
 from .study_flags import Drawing
 
 # The reduction compares every pair.
@@ -56,7 +56,7 @@ def run_scenarios(origin: Origin, drawing: Drawing, outputs: Outputs) -> None:
     else:
         month = calendar.month_name[drawing.month]
         lead = f"{source.name}: {month} by the {drawing.method} method, from {facts['days']:,} days"
-        print_summary(lead, words.scenario_headlines(facts), words.scenario_tables(facts))
+        print_summary(lead, summaries.scenario_headlines(facts), summaries.scenario_tables(facts))
 
 
 def _years(text: str) -> list[int]:

@@ -1,6 +1,6 @@
 """`rampwatch storage`."""
 
-from ..batch.planning import words
+from ..batch.planning import summaries
 from ..batch.planning.case import MAX_BYTES, run_case
 from ..batch.planning.ramps import seeded
 from ..batch.planning.reports import storage_page
@@ -10,9 +10,9 @@ from ..data.units import parse_power, parse_ramp_limit
 from ..models._arrays import Floats
 from ..models.planning.plant import HECTARES_PER_W
 from .flags import Outputs
+from .origin import Origin
 from .output import counted, note, print_json, print_summary, progress, write_outputs
-from .simulation import case_of, counting_runs, seconds
-from .sources import Origin
+from .simulate import case_of, counting_runs, seconds
 from .study_flags import Scene, Sizing
 
 _SEEDS = 10
@@ -38,7 +38,7 @@ def run_storage(origin: Origin, scene: Scene, sizing: Sizing, outputs: Outputs) 
         basis = (
             f"An estimate from one {'simulated ' * source.simulated}sensor of {source.name}, over "
             f"{counted(len(source.days), 'day')}, "
-            f"for a plant of {words.sized(rating_w / 1e6)} on {area_ha:,.4g} ha, with smoothing {sizing.smoothing}"
+            f"for a plant of {summaries.sized(rating_w / 1e6)} on {area_ha:,.4g} ha, with smoothing {sizing.smoothing}"
         )
         if step_s > 10:
             notes.append(f"Readings every {step_s:g} s hide quicker ramps, so the battery may be too small")
@@ -56,7 +56,7 @@ def run_storage(origin: Origin, scene: Scene, sizing: Sizing, outputs: Outputs) 
                 stretches.append(run_case(each).power)
                 tick()
         basis = (
-            f"A simulated plant of {words.sized(terms.rating_w / 1e6)}, in {counted(seeds, 'run')} at coverage "
+            f"A simulated plant of {summaries.sized(terms.rating_w / 1e6)}, in {counted(seeds, 'run')} at coverage "
             f"{case.coverage:g}, "
             f"intensity {case.intensity:g} and {case.wind:g} m/s"
         )
@@ -70,8 +70,8 @@ def run_storage(origin: Origin, scene: Scene, sizing: Sizing, outputs: Outputs) 
     if outputs.as_json:
         print_json(facts)
     else:
-        print_summary(basis, words.storage_headlines(facts), [("Trade-off", words.storage_curve(facts))])
-        print(f"\n{words.storage_check(facts)}")
+        print_summary(basis, summaries.storage_headlines(facts), [("Trade-off", summaries.storage_curve(facts))])
+        print(f"\n{summaries.storage_check(facts)}")
 
 
 def _terms(sizing: Sizing, rating_w: float) -> Terms:

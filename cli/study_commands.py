@@ -13,8 +13,8 @@ def analyze(
     options: ReadOptions, where: Where, outputs: Outputs, question: Question, files: OptionalFiles = None
 ) -> None:
     """Say how variable a site is, from files or from a configured site's history."""
-    from .analysis import run_analysis
-    from .sources import Origin
+    from .analyze import run_analysis
+    from .origin import Origin
 
     run_analysis(Origin(files or [], options, where), question, outputs)
 
@@ -26,7 +26,7 @@ def analyze(
 @flag_group("scene", Scene)
 def simulate(options: ReadOptions, where: Where, outputs: Outputs, experiment: Experiment, scene: Scene) -> None:
     """Drift fractal clouds over a plant, and measure its ramps."""
-    from .simulation import run_simulation
+    from .simulate import run_simulation
 
     run_simulation(scene, experiment, options, where, outputs)
 
@@ -40,7 +40,7 @@ def storage(
     options: ReadOptions, where: Where, outputs: Outputs, scene: Scene, sizing: Sizing, files: OptionalFiles = None
 ) -> None:
     """Size a battery for a ramp limit: from files or --site, or else on simulated clouds."""
-    from .sources import Origin
+    from .origin import Origin
     from .storage import run_storage
 
     run_storage(Origin(files or [], options, where), scene, sizing, outputs)
@@ -54,8 +54,8 @@ def scenarios(
     options: ReadOptions, where: Where, outputs: Outputs, drawing: Drawing, files: OptionalFiles = None
 ) -> None:
     """Give a few days of hourly GHI, with probabilities, that stand for a month."""
+    from .origin import Origin
     from .scenarios import run_scenarios
-    from .sources import Origin
 
     run_scenarios(Origin(files or [], options, where), drawing, outputs)
 

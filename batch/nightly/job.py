@@ -7,8 +7,8 @@ import sys
 from pathlib import Path
 
 from ...data import clock
+from ...data.child_process import end_with_the_service
 from ...data.config import parse_config
-from ...data.lifeline import end_with_the_service
 from ...data.logs import log_to_stderr
 from ...data.store import Store
 from .run import Request, run_nightly

@@ -18,7 +18,7 @@ from ..planning.hourly import Month, hourly_means
 from ..planning.ramps import Row
 from ..planning.scenarios import FORMAT, plan_month
 from ..planning.storage import Terms, estimated_power, size_storage
-from ..report.files import as_csv, write_file
+from ..report.writing import as_csv, write_file
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ import numpy as np
 from ...data.errors import FileError, quoted
 from ...data.files.delimited import text_grid
 from ...data.files.grid import Column, Grid, LeftOut, NotATableError
+from ...data.files.opening import decode_part, parts_of
 from ...data.files.quantities import words_of
-from ...data.files.source import decode_part, parts_of
 from ...data.files.values import AmbiguousNumberError, NumberReader
 from ...models.planning.plant import Plant, Unit
 

@@ -12,10 +12,10 @@ from ...models.planning.clouds import PIXELS_M
 from ...models.planning.fractal import heights
 from ...models.planning.plant import Footprint
 from ...models.thinning import bins_of, thin_line
+from ..report.numbers import duration
 from ..report.page import Html, card, chart, figures, page, paragraph, table, warnings
 from ..report.traces import AMBER, GREEN, GREY, LINE, RED, axis, line, marks
-from ..report.words import duration
-from . import words
+from . import summaries
 from .case import Run
 from .ramps import DP_S, MEASURES, Row, changes, estimates
 from .scenarios import Plan
@@ -70,8 +70,8 @@ def simulation_page(run: Run, facts: Row) -> Html:
     log_share = axis("share of time with a larger change", type="log", tickformat=".2~%", dtick=1)
     return page(
         "How hard will this plant ramp?",
-        f"{words.describe_run(run, facts)}.",
-        figures(words.ramp_headlines(facts)),
+        f"{summaries.describe_run(run, facts)}.",
+        figures(summaries.ramp_headlines(facts)),
         _cards(
             _shadow_map(run),
             card(
@@ -86,7 +86,7 @@ def simulation_page(run: Run, facts: Row) -> Html:
                 wide=True,
             ),
             *_comparisons(facts),
-            *(card(title, "", table(*grid), wide=True) for title, grid in words.simulation_tables(facts)),
+            *(card(title, "", table(*grid), wide=True) for title, grid in summaries.simulation_tables(facts)),
         ),
     )
 
@@ -172,9 +172,9 @@ def paper_page(rows: Sequence[Row], seeds: int) -> Html:
     axes = {"xaxis": axis("published", type="log", dtick="D2"), "yaxis": axis("ours", type="log", dtick="D2")}
     return page(
         "Beside Dilger and de Oliveira (2024)",
-        f"Tables I to VI, simulated and averaged over {seeds} seeds. {words.paper_verdict(rows)}",
+        f"Tables I to VI, simulated and averaged over {seeds} seeds. {summaries.paper_verdict(rows)}",
         _cards(
-            card("Tables", "", table(*words.paper_table(rows), 2), wide=True),
+            card("Tables", "", table(*summaries.paper_table(rows), 2), wide=True),
             card("All cells", "", chart(traces, axes, 420)),
         ),
     )
@@ -212,8 +212,8 @@ def storage_page(facts: Row, duty: Duty, battery: Battery) -> Html:
     return page(
         "What storage keeps this plant within its limit?",
         f"{facts['basis']}.",
-        figures(words.storage_headlines(facts)),
-        paragraph(words.storage_check(facts), "lead"),
+        figures(summaries.storage_headlines(facts)),
+        paragraph(summaries.storage_check(facts), "lead"),
         warnings(facts["notes"]),
         _cards(
             card(
@@ -237,7 +237,7 @@ def storage_page(facts: Row, duty: Duty, battery: Battery) -> Html:
                 "For a typical fluctuation, whatever the limit.",
                 chart(wavelet, {"xaxis": axis("persistence", type="category"), "yaxis": axis("MWh")}),
             ),
-            card("Sizes", "", table(*words.storage_curve(facts))),
+            card("Sizes", "", table(*summaries.storage_curve(facts))),
         ),
     )
 
@@ -284,7 +284,7 @@ def scenario_page(plan: Plan, name: str) -> Html:
         )
     first, *others = (
         card(title, "", table(*grid), wide=not n)
-        for n, (title, grid) in enumerate(words.scenario_tables(facts))
+        for n, (title, grid) in enumerate(summaries.scenario_tables(facts))
         if title != "Sensitivity"
     )
     spread = chart(bars, {"xaxis": {"type": "category"}, "yaxis": axis("W/m²"), "showlegend": False}, 360)
@@ -292,7 +292,7 @@ def scenario_page(plan: Plan, name: str) -> Html:
         f"Which days of {calendar.month_name[facts['month']]} to plan for at {name}?",
         f"{len(plan.scenarios.ghi)} scenarios by the {facts['method']} method, from {facts['days']:,} days of "
         f"history, with seed {facts['seed']}.",
-        figures(words.scenario_headlines(facts)),
+        figures(summaries.scenario_headlines(facts)),
         warnings(facts["notes"]),
         _cards(
             card(

@@ -14,13 +14,13 @@ from ...models.ramps.ibedi import CLEAR_KT, CLOUDY_KT, day_group
 from ...models.ramps.scoring import CLASS_NAMES
 from ...models.variability.sky import sky_class
 from ...models.variability.spectrum import Stretch
+from ..report.numbers import amount, duration
 from ..report.page import Html, card, chart, figures, page, paragraph, section, table, warnings
 from ..report.traces import GREY, LINE, axis, marks
-from ..report.words import amount, duration
-from . import words
+from . import summary
 from .findings import Findings, Row
 from .study import Study
-from .words import SKY_NAMES
+from .summary import SKY_NAMES
 
 _RAMPS = {"moderate": ("#14958a", "circle"), "high": ("#e07c00", "triangle-up"), "severe": ("#c8192e", "diamond")}
 _GROUPS = {"clear": ("#e0a100", "circle"), "partly_cloudy": (LINE, "diamond"), "cloudy": (GREY, "square")}
@@ -38,14 +38,14 @@ _PERCENT_LOG = {"type": "log", "tickformat": ".2~%", "dtick": 1, "title": {"text
 
 def study_page(study: Study) -> Html:
     def part(title: str, lead: str, found: Findings, cards: Iterator[Html]) -> Html:
-        return section(title, lead, warnings(found.warnings + words.omissions(found.skipped)), *cards)
+        return section(title, lead, warnings(found.warnings + summary.omissions(found.skipped)), *cards)
 
     read = [paragraph(f"{note}.", "quiet") for note in study.source.notes]
     return page(
         f"How variable is {study.source.name}?",
-        f"{words.describe_source(study)}.",
-        figures(words.headlines(study)),
-        warnings(words.cautions(study)),
+        f"{summary.describe_source(study)}.",
+        figures(summary.headlines(study)),
+        warnings(summary.cautions(study)),
         part(
             "Sky classes",
             "Each day by its share of clear sky and its variability (Poddar, Kay and Boland, 2024).",
@@ -126,7 +126,7 @@ def _sky(study: Study) -> Iterator[Html]:
     yield from _clusters(study, days, plane, unit)
     if "resolutions" in study.sky.tables:
         caption = f"The same {unit}, averaged over longer steps. The last column is how many keep their class."
-        yield card("At coarser resolution", caption, table(*words.resolutions(study)))
+        yield card("At coarser resolution", caption, table(*summary.resolutions(study)))
 
 
 def _calendar(study: Study) -> Html:
@@ -211,7 +211,7 @@ def _ramps(study: Study) -> Iterator[Html]:
         "rampwatch's steadier form of it, and “baseline” is the fixed rule that the paper replaces. The charts use "
         f"“{by}”."
     )
-    yield card("Boundaries", caption, table(*words.boundaries(study), text_columns=2), wide=True)
+    yield card("Boundaries", caption, table(*summary.boundaries(study), text_columns=2), wide=True)
 
     day = {name: (_solar(study, time_ms), values) for name, (time_ms, values) in found.drawn["day"].items()}
     traces: list[dict[str, Any]] = [

@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from ..errors import FileError, quoted, suggestion
 from .grid import Batch, Column, Facts, Grid, LeftOut
 from .header import HEAD_LINES
-from .source import MAX_BYTES, Part, check_size
+from .opening import MAX_BYTES, Part, check_size
 from .table import MAX_VALUES, too_many_values
 
 _ROWS_AT_ONCE = 250_000

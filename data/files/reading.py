@@ -12,9 +12,9 @@ from ..errors import FileError, listed, quoted
 from .delimited import text_grid
 from .frames import parquet_grid, sheets
 from .grid import Facts, Grid, LeftOut, NotATableError
+from .opening import MAX_WHOLE_BYTES, Part, check_size, decode_part, naming_damage, parts_of, read_whole
 from .options import ReadOptions
 from .reader import GridReader, Outcome
-from .source import MAX_WHOLE_BYTES, Part, check_size, decode_part, naming_damage, parts_of, read_whole
 from .stations import read_station, recognise
 from .table import MAX_VALUES, Table, Track, in_order, too_many_values, typical_step_s
 

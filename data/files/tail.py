@@ -22,7 +22,7 @@ import msgspec
 
 from ..errors import FileError
 from ..text import marked_encoding
-from .source import MAX_LINE_CHARACTERS
+from .opening import MAX_LINE_CHARACTERS
 
 _PRINT_BYTES = 1024
 _CHUNK_BYTES = 4 * MAX_LINE_CHARACTERS

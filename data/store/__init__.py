@@ -10,7 +10,7 @@ from filelock import FileLock
 from ..errors import StoreError
 from .calibrations import Calibrations
 from .database import Database
-from .drift import Drifts
+from .drift_records import Drifts
 from .events import EventStore
 from .history import History
 from .journal import Journal

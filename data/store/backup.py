@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from ..errors import UserError
 from . import Store
-from .files import durable_file, make_folder, sync_folder
+from .durable_files import durable_file, make_folder, sync_folder
 
 
 def back_up(store: Store, destination: Path, progress: Callable[[float], None] = lambda share: None) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 from filelock import FileLock
 
 from ..errors import StoreError, check_format
-from .files import make_folder
+from .durable_files import make_folder
 
 FORMAT = 1
 _APPLICATION_ID = int.from_bytes(b"ramp")

@@ -14,7 +14,7 @@ from filelock import FileLock
 
 from ..records import Event, Events
 from .database import Database
-from .table import Table
+from .record_table import Table
 
 #: Filing is worth its while from this many, and must not wait past that many.
 WORTH_FILING, _MOST_UNFILED = 30_000, 200_000

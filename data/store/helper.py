@@ -15,7 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from ..lifeline import end_with_the_service
+from ..child_process import end_with_the_service
 from ..logs import log_to_stderr
 from . import Store
 

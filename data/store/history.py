@@ -16,7 +16,7 @@ from filelock import FileLock
 
 from ..errors import StoreError, check_format
 from ..readings import Readings
-from .files import DRAFT, durable_file
+from .durable_files import DRAFT, durable_file
 
 FORMAT = 1
 _FORMAT_KEY = b"rampwatch.format"

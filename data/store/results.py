@@ -10,7 +10,7 @@ from ...models.variability.sky import DarrRange, SkyClass, sky_class
 from ..records import Alert, Day
 from .database import Database
 from .events import EventStore
-from .table import Table
+from .record_table import Table
 
 
 class Results:

@@ -12,7 +12,7 @@ from filelock import FileLock
 
 from ...models._arrays import Records
 from ..errors import check_format
-from .files import durable_file
+from .durable_files import durable_file
 
 FORMAT = 1
 _GENERATIONS = 2

@@ -17,7 +17,7 @@ from ...data.files.reader import GridReader, TooFewRowsError
 from ...data.files.reading import merged
 from ...data.files.tail import Bookmark, Chunk, Tail
 from ...data.readings import Readings
-from ...data.store.files import durable_file
+from ...data.store.durable_files import durable_file
 from ...models._arrays import NEVER
 
 FORMAT = 1

@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 
 from rampwatch.batch import dataset as sources
 from rampwatch.batch.dataset import FileSource
-from rampwatch.batch.report.files import as_csv
+from rampwatch.batch.report.writing import as_csv
 from rampwatch.batch.study.report import study_page
 from rampwatch.batch.study.study import Request, run_study
 from rampwatch.data.errors import UserError

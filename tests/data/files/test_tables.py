@@ -17,7 +17,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rampwatch.data.errors import UserError
-from rampwatch.data.files import source
+from rampwatch.data.files import opening
 from rampwatch.data.files.options import ReadOptions
 from rampwatch.data.files.reading import read_table
 from tests.support.inputs import NOON_S
@@ -143,8 +143,8 @@ def test_an_ordinary_file_reads_like_a_clean_one(read, form):
 
 def test_several_files_and_blocks_make_one_table(read, monkeypatch):
     assert_is_clean(read(LINES[0] + "".join(LINES[6:]), gzip.compress("".join(LINES[:8]).encode())))
-    monkeypatch.setattr(source, "MAX_LINE_CHARACTERS", 2000)
-    monkeypatch.setattr(source, "_BLOCK_CHARACTERS", 2000)
+    monkeypatch.setattr(opening, "MAX_LINE_CHARACTERS", 2000)
+    monkeypatch.setattr(opening, "_BLOCK_CHARACTERS", 2000)
     time = pd.date_range("2024-03-01", "2024-03-14", freq="10min", tz="UTC")
     result = read(table("%m/%d/%Y %R", UTC, values=np.arange(len(time)) / 2, time=time) + "03/14/2024 25:00,1\n")
     assert result.tracks["ghi"].time_ms.tolist() == time.as_unit("ms").asi8.tolist()

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..batch.dataset import FileSource, Source
-from ..batch.study import words
+from ..batch.study import summary
 from ..batch.study.report import study_page
 from ..batch.study.study import Request, run_study
 from ..data.errors import UserError
 from ..data.settings import Duration
 from ..data.units import parse_power
 from .flags import Outputs
+from .origin import Origin
 from .output import note, print_json, print_summary, progress, write_outputs
-from .sources import Origin
 from .study_flags import Question
 
 
@@ -38,16 +38,16 @@ def run_analysis(origin: Origin, question: Question, outputs: Outputs) -> None:
         )
         with progress("Analysing") as advance:
             study = run_study(source, request, advance)
-    for text in words.cautions(study) + [
-        t for found in study.parts.values() for t in found.warnings + words.omissions(found.skipped)
+    for text in summary.cautions(study) + [
+        t for found in study.parts.values() for t in found.warnings + summary.omissions(found.skipped)
     ]:
         note(text)
     write_outputs(outputs, study.tables, lambda: study_page(study))
     if outputs.as_json:
         print_json(study.as_json())
     else:
-        tables = ("Days by sky class", words.resolutions(study)), ("Ramp classes", words.boundaries(study))
-        print_summary(f"{study.source.name}: {words.describe_source(study)}", words.headlines(study), tables)
+        tables = ("Days by sky class", summary.resolutions(study)), ("Ramp classes", summary.boundaries(study))
+        print_summary(f"{study.source.name}: {summary.describe_source(study)}", summary.headlines(study), tables)
 
 
 def _windows(source: Source, asked: Sequence[str]) -> list[float]:

@@ -24,12 +24,12 @@ from ..data.readings import Readings
 from ..data.records import content_id
 from ..data.settings import Site
 from ..data.store import Store
-from ..data.store.files import make_folder
+from ..data.store.durable_files import make_folder
 from ..stream.sources.client import Client
 from ..stream.sources.logger_file import Follower
 from ..stream.sources.replay import Totals, replay
+from .origin import read_files
 from .output import counted, note, print_json, progress
-from .sources import read_files
 
 if TYPE_CHECKING:
     from ..stream.kafka.sender import KafkaSender

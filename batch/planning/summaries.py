@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from ..report.words import Grid, duration, percent
+from ..report.numbers import Grid, duration, percent
 from .case import Run
 from .ramps import MEASURES, Row
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ...models.ramps.scoring import CLASS_NAMES
-from ..report.words import Grid, amount, duration, percent
+from ..report.numbers import Grid, amount, duration, percent
 from .study import Study
 
 SKY_NAMES: dict[str, str] = {

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..batch.planning import words
+from ..batch.planning import summaries
 from ..batch.planning.case import PERIODS, Case
 from ..batch.planning.paper import paper_tables
 from ..batch.planning.ramps import DP_S, RR_S, Row, steps_in, sweep
@@ -98,7 +98,7 @@ def run_simulation(scene: Scene, experiment: Experiment, options: ReadOptions, w
     extra: Row = {}
     if experiment.fit:
         from ..batch.planning.fitting import fit_to_day
-        from .sources import Origin
+        from .origin import Origin
 
         with Origin([experiment.fit], options, where).open() as source:
             case, extra["fit"] = fit_to_day(source, experiment.day and experiment.day.date(), case)
@@ -122,7 +122,9 @@ def run_simulation(scene: Scene, experiment: Experiment, options: ReadOptions, w
         print_json(facts)
     else:
         print_summary(
-            words.describe_run(result.first, facts), words.ramp_headlines(facts), words.simulation_tables(facts)
+            summaries.describe_run(result.first, facts),
+            summaries.ramp_headlines(facts),
+            summaries.simulation_tables(facts),
         )
 
 
@@ -140,7 +142,7 @@ def _points(texts: list[str]) -> Points:
 
 
 def _write_series(result: Simulation, folder: Path) -> None:
-    from ..batch.report.files import write_file, write_series
+    from ..batch.report.writing import write_file, write_series
 
     for name, titles, columns in series_tables(result):
         write_series(folder / f"{name}.csv", result.first.case.stamps_ms(), titles, columns)
@@ -159,5 +161,5 @@ def _paper_tables(case: Case, seeds: int, outputs: Outputs) -> None:
     if outputs.as_json:
         print_json({"simulated": True, "seeds": seeds, "paper_tables": rows})
     else:
-        print_table(*words.paper_table(rows))
-        print(f"\nMeans of {seeds} seeds. {words.paper_verdict(rows)}")
+        print_table(*summaries.paper_table(rows))
+        print(f"\nMeans of {seeds} seeds. {summaries.paper_verdict(rows)}")

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ...data.errors import UserError
-from ...data.store.files import durable_file
+from ...data.store.durable_files import durable_file
 from ...models._arrays import Floats, Ints, Records
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "\uff1d", "\uff0b", "\uff0d", "\uff20")
