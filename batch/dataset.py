@@ -20,7 +20,7 @@ from .nightly.days import alerted_faults
 _READINGS_AT_ONCE = 300_000
 
 
-class Source(abc.ABC):
+class Dataset(abc.ABC):
     """`days` are counted from 1970, and `notes` say what was assumed or left out."""
 
     def __init__(self, name: str, station: Station, days: Sequence[int], notes: list[str]) -> None:
@@ -53,7 +53,7 @@ class Source(abc.ABC):
         return (self.days[start : start + size] for start in range(0, len(self.days), size))
 
 
-class FileSource(Source):
+class FileDataset(Dataset):
     def __init__(self, name: str, station: Station, table: Table) -> None:
         days = np.concatenate([days_in(track.time_ms, station.day_offset_ms) for track in table.tracks.values()])
         super().__init__(name, station, np.unique(days).tolist(), table.notes)
@@ -65,7 +65,7 @@ class FileSource(Source):
         return {name: track for name, track in parts.items() if len(track.time_ms)}
 
 
-class HistorySource(Source):
+class HistoryDataset(Dataset):
     def __init__(self, store: Store, site: Site, sensors: Sequence[str]) -> None:
         for sensor in set(sensors).difference(site.sensor_ids):
             raise UserError(f"{site.id} has no sensor {quoted(sensor)}; {suggestion(sensor, site.sensor_ids)}")

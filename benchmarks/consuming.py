@@ -13,9 +13,9 @@ from pathlib import Path
 
 from rampwatch.data.config import load_config
 from rampwatch.stream.engine.core import compile_loops
-from rampwatch.stream.engine.counters import Tally
+from rampwatch.stream.engine.counters import Counters
 from rampwatch.stream.kafka import scorer as scoring
-from rampwatch.stream.kafka.broker_monitor import Watch
+from rampwatch.stream.kafka.broker_monitor import BrokerMonitor
 from rampwatch.stream.kafka.cluster import Cluster
 from rampwatch.stream.kafka.faust_app import faust_app, run_worker
 
@@ -49,10 +49,10 @@ async def work(config, cluster, total):
     compile_loops(config.fleet)
     # Reading the log directly is quicker than Faust, and would flatter the figure.
     scoring._STALLED_S = float("inf")
-    with Watch(cluster, [scoring.CALIBRATIONS], on_mistake=sys.exit) as watch:
-        tally = Tally(config.fleet)
-        threading.Thread(target=time_and_exit, args=(lambda: tally.readings.sum(), total)).start()
-        await run_worker(cluster, scoring.Scorer(cluster, tally, watch), threading.Event())
+    with BrokerMonitor(cluster, [scoring.CALIBRATIONS], on_config_error=sys.exit) as watch:
+        counters = Counters(config.fleet)
+        threading.Thread(target=time_and_exit, args=(lambda: counters.readings.sum(), total)).start()
+        await run_worker(cluster, scoring.Scorer(cluster, counters, watch), threading.Event())
 
 
 if __name__ == "__main__":

@@ -61,8 +61,8 @@ def main():
         (e["sensor"], e["window"], e["start"], round(e["delta"], 6)) for s in plain.values() for e in s.events
     }
     plain_power = np.array([np.divide(s.recent_power, s.recent_weight) for s in plain.values()])
-    bank = engine.banks[0]
-    power = bank.wavelets.recent(slice(None), bank.sequencer.newest_slot)[: len(plain)]
+    group = engine.sensor_groups[0]
+    power = group.wavelets.recent(slice(None), group.sequencer.newest_slot)[: len(plain)]
     same = events == plain_events and len(alerts) == sum(len(site.alerts) for site in sites)
     same = same and np.allclose(power, plain_power, rtol=1e-3, atol=1e-10)
     print(f"Both gave the same {len(events):,} events, {len(alerts):,} alerts and wavelet power: {same}")

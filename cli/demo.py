@@ -15,7 +15,7 @@ from ..data.config import Config, load_config
 from ..data.records import AlertChange
 from ..stream.alerts.wording import describe_ramp
 from ..stream.engine.core import Output
-from ..stream.saving import tell_of_drift
+from ..stream.saving import publish_drift_alerts
 from ..stream.sources.client import Client
 from ..stream.sources.replay import replay
 from .demo_sky import PAST_DAYS, DemoSky
@@ -63,7 +63,7 @@ def _feed(service: Service, client: Client, sky: DemoSky, duration_s: float | No
     light = sky.approaching_clouds()
     start_s = clock.now_ms() // 1000
     replay(client.send, sky.morning(until_ms=start_s * 1000), speed=0)
-    tell_of_drift(service.store)
+    publish_drift_alerts(service.store)
     drifting = [AlertChange("opened", alert, True) for alert in service.store.results.open_alerts() if not alert.last]
     outputs: queue.SimpleQueue[Output] = queue.SimpleQueue()
     # Printing here, not in the listener, keeps a stalled terminal from stalling the service.

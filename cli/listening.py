@@ -16,7 +16,7 @@ from fastapi import FastAPI
 from ..data.config import TOKEN_VARIABLE, Config
 from ..data.errors import UserError
 from ..stream.web.access import is_loopback
-from ..stream.web.protocol import ImpatientProtocol
+from ..stream.web.protocol import HeaderTimeoutProtocol
 
 _SHUTDOWN_GRACE_S = 10
 _SWITCH_S = 0.0005
@@ -78,7 +78,7 @@ def serving(app: FastAPI, listener: socket.socket, stop: threading.Event) -> Ite
     server = uvicorn.Server(
         uvicorn.Config(
             app,
-            http=ImpatientProtocol,
+            http=HeaderTimeoutProtocol,
             log_config=None,
             access_log=False,
             lifespan="off",

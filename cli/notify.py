@@ -9,34 +9,34 @@ from ..data.config import load_config
 from ..data.errors import UserError, quoted, suggestion
 from ..data.records import Alert, content_id
 from ..models.solar.station import to_datetime
-from ..stream.notify.notifier import Courier, DeliveryError
-from ..stream.notify.receivers import make_couriers
+from ..stream.notify.notifier import DeliveryError, Notifier
+from ..stream.notify.receivers import make_notifiers
 from .listening import page_url
 
 
 def send_test(config_path: Path, names: Sequence[str]) -> None:
     config = load_config(config_path)
-    couriers = make_couriers(config, page_url(config.settings.server.host, config.settings.server.port))
-    if not couriers:
+    notifiers = make_notifiers(config, page_url(config.settings.server.host, config.settings.server.port))
+    if not notifiers:
         raise UserError(f"{config_path} has no receiver; add a [[receivers]] table, or alertmanager.urls")
     known = [*(receiver.name for receiver in config.settings.receivers), *config.settings.alertmanager.urls]
     for name in set(names).difference(known):
         raise UserError(f"{config_path} has no receiver {quoted(name)}; {suggestion(name, known)}")
-    chosen = [each for each in couriers if not names or {each.name, each.name.partition("/")[0]} & set(names)]
+    chosen = [each for each in notifiers if not names or {each.name, each.name.partition("/")[0]} & set(names)]
     sites = {receiver.name: receiver.sites for receiver in config.settings.receivers}
 
-    def attempt(courier: Courier) -> str | None:
-        site, now_ms = (sites.get(courier.name.partition("/")[0]) or [config.fleet.sites[0].id])[0], clock.now_ms()
+    def attempt(notifier: Notifier) -> str | None:
+        site, now_ms = (sites.get(notifier.name.partition("/")[0]) or [config.fleet.sites[0].id])[0], clock.now_ms()
         message = f"{site}: this is a test notification from rampwatch"
         try:
-            courier.send_test(Alert(content_id(now_ms), site, "test", "warning", to_datetime(now_ms), None, message))
+            notifier.send_test(Alert(content_id(now_ms), site, "test", "warning", to_datetime(now_ms), None, message))
         except DeliveryError as error:
             return str(error)
         return None
 
     with ThreadPoolExecutor(len(chosen)) as pool:
         problems = list(pool.map(attempt, chosen))
-    for courier, problem in zip(chosen, problems, strict=True):
-        print(f"{courier.name}: {f'FAILED: {problem}' if problem else 'sent'}")
+    for notifier, problem in zip(chosen, problems, strict=True):
+        print(f"{notifier.name}: {f'FAILED: {problem}' if problem else 'sent'}")
     if any(problems):
         raise SystemExit(1)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..batch.dataset import FileSource, HistorySource, Source
+from ..batch.dataset import Dataset, FileDataset, HistoryDataset
 from ..data.config import load_config
 from ..data.errors import UserError
 from ..data.files.options import ReadOptions
@@ -41,7 +41,7 @@ class Origin:
         return load_config(self.where.config).site(self.where.site) if self.where.site or not self.files else None
 
     @contextmanager
-    def open(self, needs_place: bool = True) -> Iterator[Source]:
+    def open(self, needs_place: bool = True) -> Iterator[Dataset]:
         where = self.where
         first, last = where.first and where.first.date(), where.last and where.last.date()
         if first and last and first > last:
@@ -56,9 +56,9 @@ class Origin:
         config = load_config(where.config)
         site, sensors = config.site(where.site), [*self.options.columns, *filter(None, [self.options.sensor])]
         with Store(config.data_dir) as store:
-            yield HistorySource(store, site, sensors).within(first, last)
+            yield HistoryDataset(store, site, sensors).within(first, last)
 
-    def _of_files(self, needs_place: bool) -> FileSource:
+    def _of_files(self, needs_place: bool) -> FileDataset:
         site, table = self.site, read_files(self.files, None, self.options)
         name = site.id if site else self.files[0].name.partition(".")[0] or "site"
         places = [self.where, *([site] if site else []), table]
@@ -85,7 +85,7 @@ class Origin:
             note(text)
         table.notes += notes
         try:
-            return FileSource(
+            return FileDataset(
                 name, Station(latitude, longitude, table.step_s, altitude or 0.0, label or "instant"), table
             )
         except ValueError as error:

@@ -13,13 +13,13 @@ from ..models.planning.scenarios import Recipe
 from .flags import Outputs
 from .origin import Origin
 from .output import note, print_json, print_summary, write_outputs
-from .study_flags import Drawing
+from .study_flags import ScenarioFlags
 
 # The reduction compares every pair.
 _MAX_DRAWS, _MAX_KEPT = 50_000, 1000
 
 
-def run_scenarios(origin: Origin, drawing: Drawing, outputs: Outputs) -> None:
+def run_scenarios(origin: Origin, drawing: ScenarioFlags, outputs: Outputs) -> None:
     outputs.check(origin.files)
     if drawing.draws > _MAX_DRAWS or drawing.keep > min(drawing.draws, _MAX_KEPT):
         raise UserError(

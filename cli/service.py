@@ -19,15 +19,15 @@ from ..data.store import Store
 from ..data.store.helper import Helper, is_worthwhile
 from ..stream.backend import Backend, UnavailableError
 from ..stream.engine.core import Output, compile_loops
-from ..stream.engine.counters import Tally
-from ..stream.event_indexer import Filer
-from ..stream.local.durable_engine import Monitor
-from ..stream.local.ingest_loop import Pipeline
-from ..stream.metrics.exposition import Source
-from ..stream.metrics.store_samples import store_samples, tally_samples
-from ..stream.notify.notifier import Courier
-from ..stream.notify.receivers import make_couriers
-from ..stream.saving import tell_of_drift
+from ..stream.engine.counters import Counters
+from ..stream.event_indexer import EventIndexer
+from ..stream.local.durable_engine import DurableEngine
+from ..stream.local.ingest_loop import IngestLoop
+from ..stream.metrics.exposition import Collector
+from ..stream.metrics.store_samples import counter_samples, store_samples
+from ..stream.notify.notifier import Notifier
+from ..stream.notify.receivers import make_notifiers
+from ..stream.saving import publish_drift_alerts
 from ..stream.sources.mqtt import MqttFeed
 from ..stream.web.app import create_app
 from .listening import allowed_host, bound_socket, page_url, serving, stopping_on_signals, url_of
@@ -52,7 +52,7 @@ class _Mode:
 
     backend: Backend
     listeners: list[Callable[[Output], None]]
-    samples: Source
+    samples: Collector
     check: Callable[[], None]
 
 
@@ -71,7 +71,7 @@ def run_service(config_path: Path, host: str | None, port: int | None) -> None:
 @contextmanager
 def running_service(config: Config, token: str | None, host: str | None, port: int | None) -> Iterator[Service]:
     host, fleet, in_fleet_mode = allowed_host(config, host, token), config.fleet, config.settings.kafka is not None
-    stop, tally = threading.Event(), Tally(fleet)
+    stop, counters = threading.Event(), Counters(fleet)
     with ExitStack() as stack:
         store = stack.enter_context(Store(config.data_dir))
         try:
@@ -82,80 +82,82 @@ def running_service(config: Config, token: str | None, host: str | None, port: i
         stack.enter_context(stopping_on_signals(stop))
         if is_worthwhile(sum(len(site.sensors) / site.step for site in fleet.sites)):
             stack.enter_context(Helper(store))
-        stack.enter_context(Filer(store.results.events))
-        feed = MqttFeed(config, config.settings.mqtt, tally) if config.settings.mqtt else None
-        couriers = _start_couriers(stack, store, make_couriers(config, page_url(host, listener.getsockname()[1])))
-        mode = (_start_kafka if in_fleet_mode else _start_engine)(stack, config, store, tally, stop)
-        mode.listeners.extend(courier.hear for courier in couriers)
+        stack.enter_context(EventIndexer(store.results.events))
+        feed = MqttFeed(config, config.settings.mqtt, counters) if config.settings.mqtt else None
+        notifiers = _start_notifiers(stack, store, make_notifiers(config, page_url(host, listener.getsockname()[1])))
+        mode = (_start_kafka if in_fleet_mode else _start_engine)(stack, config, store, counters, stop)
+        mode.listeners.extend(notifier.hear for notifier in notifiers)
         if feed:
             stack.callback(feed.start(mode.backend, on_failure=stop.set).close)
 
         def publish_drift() -> None:
-            if output := tell_of_drift(store):
+            if output := publish_drift_alerts(store):
                 for listener in mode.listeners:
                     listener(output)
 
         stack.enter_context(Scheduler(config, store, publish_drift))
-        sources: list[Source] = [
+        sources: list[Collector] = [
             mode.samples,
-            functools.partial(tally_samples, tally, range(len(fleet.sites)), scoring=not in_fleet_mode),
+            functools.partial(counter_samples, counters, range(len(fleet.sites)), scoring=not in_fleet_mode),
             functools.partial(store_samples, store, fleet),
-            *(courier.samples for courier in couriers),
+            *(notifier.samples for notifier in notifiers),
             *([feed.samples] if feed else []),
         ]
 
         def troubles() -> list[str]:
             found = [mode.backend.trouble, clock.trouble(), feed and feed.trouble]
-            found += [courier.trouble for courier in couriers]
+            found += [notifier.trouble for notifier in notifiers]
             return [trouble for trouble in found if trouble]
 
-        stack.enter_context(serving(create_app(mode.backend, store, tally, token, sources, troubles), listener, stop))
+        stack.enter_context(
+            serving(create_app(mode.backend, store, counters, token, sources, troubles), listener, stop)
+        )
         yield Service(url_of(host, listener), store, mode.listeners, stop)
     mode.check()
     if feed and feed.failed:
         raise SystemExit(1)
 
 
-def _start_couriers(stack: ExitStack, store: Store, couriers: list[Courier]) -> list[Courier]:
-    store.outbox.address_to({courier.name: courier.wants for courier in couriers}, clock.now_ms())
+def _start_notifiers(stack: ExitStack, store: Store, notifiers: list[Notifier]) -> list[Notifier]:
+    store.outbox.address_to({notifier.name: notifier.wants for notifier in notifiers}, clock.now_ms())
     # All are told to stop before any is waited for.
-    for courier in couriers:
-        stack.callback(courier.start(store.outbox).join)
-    for courier in couriers:
-        stack.callback(courier.stop)
-    return couriers
+    for notifier in notifiers:
+        stack.callback(notifier.start(store.outbox).join)
+    for notifier in notifiers:
+        stack.callback(notifier.stop)
+    return notifiers
 
 
-def _start_engine(stack: ExitStack, config: Config, store: Store, tally: Tally, stop: threading.Event) -> _Mode:
+def _start_engine(stack: ExitStack, config: Config, store: Store, counters: Counters, stop: threading.Event) -> _Mode:
     compile_loops(config.fleet)
     try:
-        monitor = Monitor(config.fleet, store)
+        durable = DurableEngine(config.fleet, store)
     except UnavailableError as error:
         raise OSError(str(error)) from None
-    monitor.listeners.append(tally.count_output)
-    pipeline = stack.enter_context(Pipeline(monitor, tally, on_failure=stop.set))
+    durable.listeners.append(counters.count_output)
+    loop = stack.enter_context(IngestLoop(durable, counters, on_failure=stop.set))
 
     def check() -> None:
-        if pipeline.failed:
+        if loop.failed:
             raise SystemExit(1)
 
-    return _Mode(pipeline, monitor.listeners, functools.partial(pipeline.samples, config.per_sensor_metrics), check)
+    return _Mode(loop, durable.listeners, functools.partial(loop.samples, config.per_sensor_metrics), check)
 
 
-def _start_kafka(stack: ExitStack, config: Config, store: Store, tally: Tally, stop: threading.Event) -> _Mode:
-    from ..stream.kafka.broker_monitor import Watch
+def _start_kafka(stack: ExitStack, config: Config, store: Store, counters: Counters, stop: threading.Event) -> _Mode:
+    from ..stream.kafka.broker_monitor import BrokerMonitor
     from ..stream.kafka.cluster import Cluster
     from ..stream.kafka.gateway import Gateway
     from ..stream.kafka.recorder import Recorder, recorded_places
 
     cluster = Cluster.of(config)
-    watch = stack.enter_context(Watch(cluster, recorded_places(cluster), on_mistake=stop.set))
-    recorder = stack.enter_context(Recorder(cluster, store, tally, watch, on_failure=stop.set))
-    gateway = stack.enter_context(Gateway(cluster, tally, watch, recorder))
+    brokers = stack.enter_context(BrokerMonitor(cluster, recorded_places(cluster), on_config_error=stop.set))
+    recorder = stack.enter_context(Recorder(cluster, store, counters, brokers, on_failure=stop.set))
+    gateway = stack.enter_context(Gateway(cluster, counters, brokers, recorder))
 
     def check() -> None:
-        if watch.mistake or recorder.failed:
-            raise watch.mistake or SystemExit(1)
+        if brokers.config_error or recorder.failed:
+            raise brokers.config_error or SystemExit(1)
 
     return _Mode(gateway, recorder.listeners, recorder.samples, check)
 

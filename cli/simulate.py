@@ -18,7 +18,7 @@ from ..data.settings import Duration
 from ..data.units import parse_power
 from .flags import Outputs, Where
 from .output import note, print_json, print_summary, print_table, progress, write_outputs
-from .study_flags import Experiment, Scene
+from .study_flags import SceneFlags, SimulationFlags
 
 _TIMESCALES_S = (5.0, 20.0, 60.0)
 _PAPER_SEEDS = 20
@@ -32,7 +32,7 @@ def seconds(text: str, flag: str) -> float:
         raise UserError(f"{flag}: {error}") from None
 
 
-def case_of(scene: Scene, where: Where | None, several: bool, encoding: str | None) -> Case:
+def case_of(scene: SceneFlags, where: Where | None, several: bool, encoding: str | None) -> Case:
     """`where` places the sun, unless it is about a measured file."""
     power_w, layout, start = parse_power(scene.unit_power, "--unit-power"), None, None
     if scene.layout:
@@ -75,7 +75,9 @@ def counting_runs(total: int) -> Iterator[Callable[[], None]]:
         yield lambda: advance(next(done) / total)
 
 
-def run_simulation(scene: Scene, experiment: Experiment, options: ReadOptions, where: Where, outputs: Outputs) -> None:
+def run_simulation(
+    scene: SceneFlags, experiment: SimulationFlags, options: ReadOptions, where: Where, outputs: Outputs
+) -> None:
     outputs.check([path for path in (scene.layout, experiment.fit) if path])
     seeds = scene.seeds or (_PAPER_SEEDS if experiment.paper_tables else 1)
     several = seeds > 1 or bool(experiment.sweep or experiment.fit)

@@ -13,12 +13,12 @@ from .flags import Outputs
 from .origin import Origin
 from .output import counted, note, print_json, print_summary, progress, write_outputs
 from .simulate import case_of, counting_runs, seconds
-from .study_flags import Scene, Sizing
+from .study_flags import SceneFlags, StorageFlags
 
 _SEEDS = 10
 
 
-def run_storage(origin: Origin, scene: Scene, sizing: Sizing, outputs: Outputs) -> None:
+def run_storage(origin: Origin, scene: SceneFlags, sizing: StorageFlags, outputs: Outputs) -> None:
     outputs.check(origin.files)
     is_measured, notes = bool(origin.files or origin.where.site), list[str]()
     stretches: list[Floats]
@@ -74,7 +74,7 @@ def run_storage(origin: Origin, scene: Scene, sizing: Sizing, outputs: Outputs) 
         print(f"\n{summaries.storage_check(facts)}")
 
 
-def _terms(sizing: Sizing, rating_w: float) -> Terms:
+def _terms(sizing: StorageFlags, rating_w: float) -> Terms:
     return Terms(
         rating_w,
         parse_ramp_limit(sizing.limit, rating_w, "--limit"),

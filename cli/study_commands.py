@@ -2,15 +2,15 @@
 
 from ..data.files.options import ReadOptions
 from .flags import OptionalFiles, Outputs, Where, flag_group, reads_files, takes_place, writes_results
-from .study_flags import Drawing, Experiment, Question, Scene, Sizing
+from .study_flags import AnalysisFlags, ScenarioFlags, SceneFlags, SimulationFlags, StorageFlags
 
 
 @reads_files
 @takes_place
 @writes_results
-@flag_group("question", Question)
+@flag_group("question", AnalysisFlags)
 def analyze(
-    options: ReadOptions, where: Where, outputs: Outputs, question: Question, files: OptionalFiles = None
+    options: ReadOptions, where: Where, outputs: Outputs, question: AnalysisFlags, files: OptionalFiles = None
 ) -> None:
     """Say how variable a site is, from files or from a configured site's history."""
     from .analyze import run_analysis
@@ -22,9 +22,11 @@ def analyze(
 @reads_files
 @takes_place
 @writes_results
-@flag_group("experiment", Experiment)
-@flag_group("scene", Scene)
-def simulate(options: ReadOptions, where: Where, outputs: Outputs, experiment: Experiment, scene: Scene) -> None:
+@flag_group("experiment", SimulationFlags)
+@flag_group("scene", SceneFlags)
+def simulate(
+    options: ReadOptions, where: Where, outputs: Outputs, experiment: SimulationFlags, scene: SceneFlags
+) -> None:
     """Drift fractal clouds over a plant, and measure its ramps."""
     from .simulate import run_simulation
 
@@ -34,10 +36,15 @@ def simulate(options: ReadOptions, where: Where, outputs: Outputs, experiment: E
 @reads_files
 @takes_place
 @writes_results
-@flag_group("scene", Scene)
-@flag_group("sizing", Sizing)
+@flag_group("scene", SceneFlags)
+@flag_group("sizing", StorageFlags)
 def storage(
-    options: ReadOptions, where: Where, outputs: Outputs, scene: Scene, sizing: Sizing, files: OptionalFiles = None
+    options: ReadOptions,
+    where: Where,
+    outputs: Outputs,
+    scene: SceneFlags,
+    sizing: StorageFlags,
+    files: OptionalFiles = None,
 ) -> None:
     """Size a battery for a ramp limit: from files or --site, or else on simulated clouds."""
     from .origin import Origin
@@ -49,9 +56,9 @@ def storage(
 @reads_files
 @takes_place
 @writes_results
-@flag_group("drawing", Drawing)
+@flag_group("drawing", ScenarioFlags)
 def scenarios(
-    options: ReadOptions, where: Where, outputs: Outputs, drawing: Drawing, files: OptionalFiles = None
+    options: ReadOptions, where: Where, outputs: Outputs, drawing: ScenarioFlags, files: OptionalFiles = None
 ) -> None:
     """Give a few days of hourly GHI, with probabilities, that stand for a month."""
     from .origin import Origin

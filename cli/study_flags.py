@@ -14,7 +14,7 @@ Day = Annotated[dt.datetime | None, Option(formats=DATE, metavar="DATE", help="B
 
 
 @dataclass(frozen=True)
-class Question:
+class AnalysisFlags:
     method: Annotated[Method, Option(help="Whose boundaries class the ramps.")] = "stable"
     windows: Annotated[list[str] | None, Option("--window", help="A ramp window, as 10s; may be repeated.")] = None
     day: Day = None
@@ -25,7 +25,7 @@ class Question:
 
 
 @dataclass(frozen=True)
-class Scene:
+class SceneFlags:
     """The defaults are the paper's base case."""
 
     units: Annotated[str, Option(help="Columns by rows of square units.")] = "5x5"
@@ -49,7 +49,7 @@ class Scene:
 
 
 @dataclass(frozen=True)
-class Experiment:
+class SimulationFlags:
     timescales: Annotated[list[str] | None, Option("--timescale", help="For ΔP and RR; may be repeated.")] = None
     sweep: Annotated[str | None, Option(help="Vary a setting, as in coverage=0.15,0.3,0.6.")] = None
     compare: Annotated[bool, Option("--compare", help="Judge the estimates from a single sensor.")] = False
@@ -60,7 +60,7 @@ class Experiment:
 
 
 @dataclass(frozen=True)
-class Sizing:
+class StorageFlags:
     limit: Annotated[str, Option(help="Such as 10%/min or 2MW/min.")] = "10%/min"
     compliance: Annotated[str, Option(help="The share of time within it: 0.99 or 99%.")] = "99%"
     window: Annotated[str, Option(help="Over which the grid measures a ramp.")] = "60s"
@@ -75,7 +75,7 @@ class Sizing:
 
 
 @dataclass(frozen=True)
-class Drawing:
+class ScenarioFlags:
     month: Annotated[int, Option(min=1, max=12, help="1 to 12.")]
     method: Annotated[Literal["correlated", "paper"], Option(help="The paper's has independent hours.")] = "correlated"
     draws: Annotated[int, Option(min=1, help="How many days to draw.")] = 1000

@@ -13,8 +13,8 @@ from ..data.config import load_config
 from ..data.errors import UserError
 from ..data.logs import log_to_stderr
 from ..stream.engine.core import compile_loops
-from ..stream.engine.counters import Tally
-from ..stream.kafka.broker_monitor import Watch
+from ..stream.engine.counters import Counters
+from ..stream.kafka.broker_monitor import BrokerMonitor
 from ..stream.kafka.cluster import Cluster
 from ..stream.kafka.faust_app import FaustCrashedError, run_worker
 from ..stream.kafka.scorer import CALIBRATIONS, Scorer
@@ -34,13 +34,13 @@ def start_worker(config_path: Path, host: str | None, port: int | None) -> None:
     with _listener(host, port) as listener, stopping_on_signals(stop):
         listener.listen()  # Now, or a worker that starts beside this one could bind the same port.
         compile_loops(config.fleet)
-        watch = Watch(cluster, [CALIBRATIONS], on_mistake=stop.set)
-        scorer = Scorer(cluster, Tally(config.fleet), watch)
+        brokers = BrokerMonitor(cluster, [CALIBRATIONS], on_config_error=stop.set)
+        scorer = Scorer(cluster, Counters(config.fleet), brokers)
         samples = functools.partial(scorer.samples, config.per_sensor_metrics)
         app, _ = create_probe_app(lambda: scorer.trouble, token, [samples])
-        with watch, serving(app, listener, stop):
+        with brokers, serving(app, listener, stop):
             log.info("The worker's probes and metrics are listening at %s", url_of(host, listener))
-            while watch.trouble and not stop.wait(0.1):
+            while brokers.trouble and not stop.wait(0.1):
                 pass
             try:
                 if not stop.is_set():
@@ -51,13 +51,13 @@ def start_worker(config_path: Path, host: str | None, port: int | None) -> None:
                 same_port = [] if port else ["--port", str(listener.getsockname()[1])]
                 os.execv(sys.executable, [*sys.orig_argv, *same_port])
             except UserError as error:
-                watch.mistake = error
-    if watch.mistake:
-        print(f"Error: {watch.mistake}", file=sys.stderr, flush=True)
+                brokers.config_error = error
+    if brokers.config_error:
+        print(f"Error: {brokers.config_error}", file=sys.stderr, flush=True)
     else:
         log.info("Stopped")
     # Faust's threads do not end while the brokers are away, and there is nothing left to save.
-    os._exit(2 if watch.mistake else 0)
+    os._exit(2 if brokers.config_error else 0)
 
 
 def _listener(host: str, port: int | None) -> socket.socket:

@@ -5,7 +5,7 @@ import sys
 import threading
 
 
-def end_with_the_service() -> None:
+def exit_with_parent() -> None:
     """Standard input closes when the service stops or dies. The child must be safe to cut short at any point."""
 
     def wait() -> None:

@@ -37,7 +37,7 @@ class Clock:
             self._follow()
             return system_ms
 
-    def heed(self, stamps_ms: Iterable[int]) -> None:
+    def confirm_step(self, stamps_ms: Iterable[int]) -> None:
         """Believe a step back if the stamps of readings that have just arrived bear it out."""
         kept_ms = self.now_ms()
         if self._doubted_since_ms is not None and (stamps := list(stamps_ms)):
@@ -66,4 +66,4 @@ def _steady_ms() -> int:
 
 
 _CLOCK = Clock()
-now_ms, heed, trouble = _CLOCK.now_ms, _CLOCK.heed, _CLOCK.trouble
+now_ms, confirm_step, trouble = _CLOCK.now_ms, _CLOCK.confirm_step, _CLOCK.trouble

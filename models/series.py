@@ -158,13 +158,13 @@ class Series:
         faults: list[Fault] = []
         standing: dict[Cause, int] = {}
         for rows, tracker in itertools.product(self._chunks(), trackers):
-            for switch in tracker.update(self._sensor[rows], self._offered[rows], self._sun[rows]):
-                if switch.on:
-                    standing[switch.cause] = len(faults)
-                    faults.append(Fault(KIND_OF[switch.cause], to_datetime(switch.time_ms), None))
+            for transition in tracker.update(self._sensor[rows], self._offered[rows], self._sun[rows]):
+                if transition.on:
+                    standing[transition.cause] = len(faults)
+                    faults.append(Fault(KIND_OF[transition.cause], to_datetime(transition.time_ms), None))
                 else:
-                    fault = faults[index := standing[switch.cause]]
-                    faults[index] = replace(fault, end=max(to_datetime(switch.time_ms), fault.start))
+                    fault = faults[index := standing[transition.cause]]
+                    faults[index] = replace(fault, end=max(to_datetime(transition.time_ms), fault.start))
         return sorted(faults, key=lambda fault: fault.start)
 
     def calibrate(self, method: Method = "stable", windows_s: Sequence[float] | None = None) -> Calibration:

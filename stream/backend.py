@@ -6,10 +6,10 @@ from typing import Protocol
 from ..data.fleet import Fleet
 from ..data.readings import Readings
 from ..models._arrays import Codes, Floats, Ints
-from .engine.status import Live
+from .engine.status import LiveFigures
 
 #: Each reading's outcome, and any physical limit that it broke.
-Verdicts = tuple[Codes, Floats]
+Outcomes = tuple[Codes, Floats]
 
 
 class UnavailableError(Exception):
@@ -23,10 +23,10 @@ class Backend(Protocol):
     def trouble(self) -> str | None:
         """Why readings are being refused, if they are."""
 
-    def submit(self, readings: Readings) -> Future[Verdicts]:
+    def submit(self, readings: Readings) -> Future[Outcomes]:
         """The future ends when the readings are durable, or with `UnavailableError`."""
 
-    def live(self, site: int) -> Live: ...
+    def live(self, site: int) -> LiveFigures: ...
 
     def newest(self) -> tuple[Ints, Floats]:
         """Each sensor's newest stamp in Unix milliseconds, or `NEVER`, and its GHI then."""

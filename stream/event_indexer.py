@@ -13,7 +13,7 @@ _LOOK_EVERY_S, _FILE_EVERY_S = 0.1, 10.0
 log = logging.getLogger(__name__)
 
 
-class Filer:
+class EventIndexer:
     def __init__(self, events: EventStore) -> None:
         self._events, self._stop = events, threading.Event()
         self._thread = threading.Thread(target=self._run, name="filer")

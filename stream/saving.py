@@ -55,7 +55,7 @@ def resolve_orphans(store: Store, fleet: Fleet, engine_dropped: Callable[[Alert]
     save_output(store, Output(alerts=[AlertChange("resolved", alert, notify=False) for alert in ended]))
 
 
-def tell_of_drift(store: Store) -> Output:
+def publish_drift_alerts(store: Store) -> Output:
     """Publish the alerts that the nightly job has left. It knows no receivers, and may have run from cron."""
     if not store.drifts.untold():
         return Output()

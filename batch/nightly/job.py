@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from ...data import clock
-from ...data.child_process import end_with_the_service
+from ...data.child_process import exit_with_parent
 from ...data.config import parse_config
 from ...data.logs import log_to_stderr
 from ...data.store import Store
@@ -18,7 +18,7 @@ log = logging.getLogger(__package__)
 
 def main() -> None:
     order = json.loads(sys.stdin.buffer.readline())
-    end_with_the_service()
+    exit_with_parent()
     if hasattr(os, "nice"):
         os.nice(10)
     log_to_stderr(logging.INFO, stamped=True)

@@ -13,7 +13,7 @@ from ...data.settings import PlantSettings, Site
 from ...data.store import Store
 from ...models.planning.scenarios import Recipe
 from ...models.solar.station import day_to_date
-from ..dataset import HistorySource
+from ..dataset import HistoryDataset
 from ..planning.hourly import Month, hourly_means
 from ..planning.ramps import Row
 from ..planning.scenarios import FORMAT, plan_month
@@ -41,7 +41,7 @@ def _save(path: Path, site: Site, as_of: dt.date, facts: Row) -> None:
 
 
 def _scenarios(store: Store, site: Site, as_of: dt.date, folder: Path, month: int) -> None:
-    source, offset_h = HistorySource(store, site, []).within(None, as_of), site.standard_offset_h
+    source, offset_h = HistoryDataset(store, site, []).within(None, as_of), site.standard_offset_h
     days = [day for day in source.days if month in {day_to_date(day + n).month for n in (-1, 0, 1)}]
     if days:
         hourly = hourly_means(site.station, (source.sound_tracks(day) for day in days))
@@ -52,7 +52,7 @@ def _scenarios(store: Store, site: Site, as_of: dt.date, folder: Path, month: in
 
 def _storage(store: Store, site: Site, as_of: dt.date, folder: Path, plant: PlantSettings) -> None:
     first = as_of - dt.timedelta(site.calibration.history_days - 1)
-    source = HistorySource(store, site, site.sensor_ids[:1]).within(first, as_of)
+    source = HistoryDataset(store, site, site.sensor_ids[:1]).within(first, as_of)
     terms = Terms(plant.rating_w, plant.limit, plant.compliance)
     facts, _, _ = size_storage(estimated_power(source, "low_pass", plant.hectares, 0), site.station.step_s, terms)
     _save(

@@ -12,7 +12,7 @@ from ...models.planning.clouds import DIFFUSE_SHARE, shaded_ghi
 from ...models.planning.fractal import FRAME_M
 from ...models.series import Series
 from ...models.solar.station import date_to_day, day_to_date
-from ..dataset import Source
+from ..dataset import Dataset
 from ..study.survey import series_of
 from .case import Case
 from .ramps import Row
@@ -22,7 +22,7 @@ _MIN_READINGS = 100
 _PERCENTILES = (50, 75, 90, 95, 99, 99.9)
 
 
-def fit_to_day(source: Source, date: dt.date | None, case: Case) -> tuple[Case, Row]:
+def fit_to_day(source: Dataset, date: dt.date | None, case: Case) -> tuple[Case, Row]:
     """By default the most variable day. The wind is not fitted: one sensor cannot tell it from the clouds' size."""
     if date is not None and date_to_day(date) not in source.days:
         raise UserError(
@@ -71,7 +71,7 @@ def fit_to_day(source: Source, date: dt.date | None, case: Case) -> tuple[Case, 
     }
 
 
-def _series(source: Source, day: int) -> Series:
+def _series(source: Dataset, day: int) -> Series:
     if len(tracks := source.tracks([day])) != 1:
         raise UserError(f"a fit is to one sensor; choose with --column from {listed(tracks)}")
     return series_of(source.station, *tracks.values())

@@ -13,7 +13,7 @@ from ...models.planning.plant import RATED_GHI
 from ...models.planning.smoothing import Smoothing, smoothed
 from ...models.solar.station import day_to_date
 from ...models.variability.wavelet import WaveletIndices, wavelet_indices
-from ..dataset import Source
+from ..dataset import Dataset
 from ..study.survey import series_of
 from .ramps import Row
 
@@ -36,7 +36,7 @@ class Terms:
     power_cost_s: float = 3600.0
 
 
-def estimated_power(source: Source, method: Smoothing, area_ha: float, wind_m_s: float) -> Iterator[Floats]:
+def estimated_power(source: Dataset, method: Smoothing, area_ha: float, wind_m_s: float) -> Iterator[Floats]:
     """Unbroken stretches of daylight, as shares of the rating. Days with a sensor fault are left out."""
     station = source.station
     if station.step_s > MAX_STEP_S:

@@ -7,7 +7,7 @@ from ...models._arrays import Floats, Ints
 from ...models.solar.station import Station
 from ...models.variability.daily import DayIndices
 from ...models.variability.pv import Array, fit_array, power_days
-from ..dataset import FileSource
+from ..dataset import FileDataset
 from .survey import SensorDay, Survey, add_coarser
 
 # In thousandths of the rating.
@@ -15,7 +15,7 @@ _IMPOSSIBLE, _LEAST_PEAK = 1500, 50
 
 
 def survey_power(
-    source: FileSource, rating_w: float, tilt: float | None, azimuth: float | None
+    source: FileDataset, rating_w: float, tilt: float | None, azimuth: float | None
 ) -> tuple[Survey, Array]:
     def scaled(watts: Floats) -> Floats:
         # Inverters draw a little at night.

@@ -18,7 +18,7 @@ from ...models.series import profile_of
 from ...models.solar.station import date_to_day
 from ...models.thinning import bins_of, peak_rows, thin_line
 from ...models.variability.sky import DarrRange
-from ..dataset import Source
+from ..dataset import Dataset
 from .findings import Findings, Row, UnsupportedError
 from .survey import SensorDay, Survey, series_of
 
@@ -26,7 +26,7 @@ _BINS, _MARKS = 1200, 400
 
 
 def study_ramps(
-    source: Source, seen: Survey, windows_s: Sequence[float], method: Method, darr_range: DarrRange, example: SensorDay
+    source: Dataset, seen: Survey, windows_s: Sequence[float], method: Method, darr_range: DarrRange, example: SensorDay
 ) -> tuple[Calibration, Findings]:
     counted = [day for day in seen.days if seen.counted(day)]
     profiles = [
@@ -124,7 +124,7 @@ def _shares(key: str, ramps: Mapping[int, RampDistribution], classes: RampClasse
     ]
 
 
-def _classed_day(source: Source, day: SensorDay, window_s: float, classes: RampClasses) -> Row:
+def _classed_day(source: Dataset, day: SensorDay, window_s: float, classes: RampClasses) -> Row:
     series = series_of(source.station, source.tracks([date_to_day(day.indices.date)])[day.sensor])
     lit = series.sun.above(-3)
     time_ms, ghi, delta = series.sun.slot[lit] * source.station.step_ms, series.ghi[lit], series.ramps(window_s)[lit]

@@ -13,7 +13,7 @@ from ...data.records import CalibrationRecord, Day
 from ...models.ramps.calibration import Calibration, Method
 from ...models.solar.station import to_datetime
 from ...models.variability.pv import Array
-from ..dataset import FileSource, Source
+from ..dataset import Dataset, FileDataset
 from .findings import Findings, Row
 from .power import survey_power
 from .ramps import study_ramps
@@ -46,7 +46,7 @@ class Request:
 class Study:
     """`example` is the day that is drawn, and `array` what was fitted to PV power."""
 
-    source: Source
+    source: Dataset
     days: list[Day]
     calibration: Calibration | None
     ramps: Findings
@@ -86,12 +86,12 @@ class Study:
         }
 
 
-def run_study(source: Source, request: Request, progress: Callable[[float], None] = lambda share: None) -> Study:
+def run_study(source: Dataset, request: Request, progress: Callable[[float], None] = lambda share: None) -> Study:
     array, step_s = None, source.station.step_s
     if request.rating_w is None:
         seen = survey(source, request.windows_s, progress)
     else:
-        assert isinstance(source, FileSource)
+        assert isinstance(source, FileDataset)
         seen, array = survey_power(source, request.rating_w, request.tilt, request.azimuth)
     if not any(day.indices.samples for day in seen.days):
         raise UserError(

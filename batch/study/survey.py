@@ -19,7 +19,7 @@ from ...models.solar.station import DAY_MS, Station, date_to_day
 from ...models.variability.daily import DayIndices
 from ...models.variability.spectrum import noon_stretch, solar_noons_ms
 from ...models.variability.wavelet import WaveletIndices
-from ..dataset import Source
+from ..dataset import Dataset
 
 #: The resolutions that Poddar, Kay and Boland compare, in seconds.
 RESOLUTIONS_S = (300, 1800, 3600)
@@ -64,7 +64,7 @@ def series_of(station: Station, track: Track) -> Series:
     return Series(station, track.time_ms.astype("datetime64[ms]"), track.values)
 
 
-def survey(source: Source, windows_s: Sequence[float], progress: Callable[[float], None]) -> Survey:
+def survey(source: Dataset, windows_s: Sequence[float], progress: Callable[[float], None]) -> Survey:
     """If no day is complete and sound, ramps are counted on whatever there is."""
     for result in (Survey(), Survey(counted=lambda day: day.indices.samples > 0)):
         for block in source.blocks():
@@ -88,7 +88,7 @@ def add_coarser(days: Sequence[SensorDay], station: Station, time_ms: Ints, valu
 
 
 def _add(
-    result: Survey, source: Source, sensor: str, series: Series, windows_s: Sequence[float], noons_ms: dict[int, int]
+    result: Survey, source: Dataset, sensor: str, series: Series, windows_s: Sequence[float], noons_ms: dict[int, int]
 ) -> None:
     station, sun, faults = series.station, series.sun, series.faults()
     time_ms, clearness = sun.slot * station.step_ms, series.clearness

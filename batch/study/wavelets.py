@@ -9,7 +9,7 @@ from ...models._arrays import Floats
 from ...models.solar.station import date_to_day, to_datetime
 from ...models.variability.spectrum import MAX_FAITHFUL_STEP_S, noon_stretch, solar_noons_ms, stretch_shape
 from ...models.variability.wavelet import WaveletIndices
-from ..dataset import Source
+from ..dataset import Dataset
 from .findings import Findings, Row, UnsupportedError
 from .survey import SensorDay, series_of
 
@@ -17,7 +17,7 @@ from .survey import SensorDay, series_of
 _LOWEST_CLASS, _HIGHEST_CLASS = 0.1, 0.7
 
 
-def study_wavelets(source: Source, days: Sequence[SensorDay], example: SensorDay, plant_kw: float) -> Findings:
+def study_wavelets(source: Dataset, days: Sequence[SensorDay], example: SensorDay, plant_kw: float) -> Findings:
     found, station = Findings(), source.station
     with found.attempt("wavelets"):
         if (shape := stretch_shape(station.step_s)) is None:

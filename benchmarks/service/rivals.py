@@ -31,11 +31,11 @@ def engine_ramps(load, seconds, after_s=0):
     engine, batches = Engine(load.config.fleet), [load.second(number) for number in range(seconds)]
     for batch in batches[:after_s]:
         engine.process(batch)
-    (bank,), began_s = engine.banks, time.perf_counter()
-    bank.gauges.ramps[:] = 0
+    (group,), began_s = engine.sensor_groups, time.perf_counter()
+    group.gauges.ramps[:] = 0
     for batch in batches[after_s:]:
         engine.process(batch)
-    return bank.gauges.ramps[..., 2:].sum(), (seconds - after_s) * len(load.sensor) / (time.perf_counter() - began_s)
+    return group.gauges.ramps[..., 2:].sum(), (seconds - after_s) * len(load.sensor) / (time.perf_counter() - began_s)
 
 
 def with_pandas(load):

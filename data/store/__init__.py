@@ -18,7 +18,7 @@ from .mutes import Mutes
 from .outbox import Outbox
 from .profiles import Profiles
 from .results import Results
-from .snapshots import Snapshots
+from .snapshots import SnapshotStore
 
 DATABASE = "rampwatch.db"
 
@@ -44,7 +44,7 @@ class Store:
         self.calibrations = Calibrations(self.database)
         self.drifts = Drifts(self.database)
         self.profiles = Profiles(self.database)
-        self.snapshots = Snapshots(folder / "snapshots", self.lock("snapshots"))
+        self.snapshots = SnapshotStore(folder / "snapshots", self.lock("snapshots"))
 
     def lock(self, name: str) -> FileLock:
         """A lock between processes, which the system frees if its holder dies."""

@@ -15,7 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from ..child_process import end_with_the_service
+from ..child_process import exit_with_parent
 from ..logs import log_to_stderr
 from . import Store
 
@@ -92,7 +92,7 @@ def is_worthwhile(readings_per_s: float) -> bool:
 
 
 if __name__ == "__main__":
-    end_with_the_service()
+    exit_with_parent()
     log_to_stderr(logging.INFO, stamped=True)
     own = Store(Path(sys.argv[1]))
     threading.Thread(target=_serve, args=(int(sys.argv[2]), own.results.events.file), daemon=True).start()

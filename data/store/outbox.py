@@ -17,7 +17,7 @@ _LISTED = "(SELECT value FROM json_each(?))"
 
 
 @dataclass(frozen=True)
-class Owed:
+class OutboxEntry:
     """An alert as it now stands, and what one receiver knows of it.
 
     Attributes:
@@ -83,7 +83,7 @@ class Outbox:
             with self._database.transaction() as connection:
                 connection.executemany("INSERT OR IGNORE INTO outbox VALUES (?, ?, 0, ?, NULL, NULL)", rows)
 
-    def owed(self, receiver: str, now_ms: int, only_pending: bool = False) -> list[Owed]:
+    def owed(self, receiver: str, now_ms: int, only_pending: bool = False) -> list[OutboxEntry]:
         """Oldest first."""
         ours = "FROM outbox WHERE receiver = ?" + (" AND queued IS NOT NULL" if only_pending else "")
         # Rows are read before alerts, so an alert is never older than its count of changes.
@@ -96,15 +96,21 @@ class Outbox:
                 continue
             changes, pending, known_as, fired_ms = by_id[alert.id]
             if alert.site not in muted or alert.severity == known_as:
-                owed.append(Owed(alert, changes, pending, known_as, fired_ms))
+                owed.append(OutboxEntry(alert, changes, pending, known_as, fired_ms))
             elif known_as and alert.end is not None:
-                owed.append(Owed(msgspec.structs.replace(alert, severity=known_as), changes, True, known_as, fired_ms))
+                owed.append(
+                    OutboxEntry(msgspec.structs.replace(alert, severity=known_as), changes, True, known_as, fired_ms)
+                )
             elif known_as:
                 # No count of changes matches this one, so the escalation stays pending until the mute ends.
-                owed.append(Owed(msgspec.structs.replace(alert, severity=known_as), -1, False, known_as, fired_ms))
+                owed.append(
+                    OutboxEntry(msgspec.structs.replace(alert, severity=known_as), -1, False, known_as, fired_ms)
+                )
         return owed
 
-    def delivered(self, receiver: str, firing: Sequence[Owed], resolved: Sequence[Owed], now_ms: int) -> None:
+    def delivered(
+        self, receiver: str, firing: Sequence[OutboxEntry], resolved: Sequence[OutboxEntry], now_ms: int
+    ) -> None:
         """Record a delivery. An alert that has changed meanwhile stays pending."""
         with self._database.transaction() as connection:
             connection.executemany(

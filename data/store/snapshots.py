@@ -40,7 +40,7 @@ class Snapshot:
             return cls(archive["layout"].tobytes(), arrays)
 
 
-class Snapshots:
+class SnapshotStore:
     """Each file is named for the last journal entry that it covers. Two are kept, in case one is damaged."""
 
     def __init__(self, folder: Path, lock: FileLock) -> None:

@@ -1,7 +1,7 @@
-"""The signs of a coming ramp at a sensor and around it, and later what came of each forecast.
+"""The features of a coming ramp at a sensor and around it, and later what came of each forecast.
 
 A sensor's forecast is made by its own reading, so it waits for no other. It sees its neighbours up to the tick before,
-so the order of one moment's readings does not change the signs.
+so the order of one moment's readings does not change the features.
 """
 
 import math
@@ -15,8 +15,8 @@ RING = 1024
 #: More than the forecasts that can await their outcome at once.
 PENDING = 8
 NEIGHBOURS = 24
-OWN_SIGNS, _NEAR_SIGNS, _UPWIND_SIGNS = 13, 5, 9
-SIGNS = OWN_SIGNS + _NEAR_SIGNS + _UPWIND_SIGNS
+OWN_FEATURES, _NEAR_FEATURES, _UPWIND_FEATURES = 13, 5, 9
+FEATURES = OWN_FEATURES + _NEAR_FEATURES + _UPWIND_FEATURES
 #: What a `STEP` is: a forecast to make, a tick with none, or an outcome.
 FORECAST, IDLE, OUTCOME = range(3)
 #: A ramp is an onset if this many windows before it had none.
@@ -47,7 +47,7 @@ WIND = np.dtype([("east", "f8"), ("north", "f8"), ("quality", "f8"), ("until", "
 #: `ramp` is the tick of an outcome's first ramp, or that at which one seen at `source` should arrive.
 STEP = np.dtype(
     [(name, "i8") for name in ("what", "sensor", "tick", "pending", "ramp", "onset", "source")]
-    + [("delta", "f8"), ("signs", "f4", SIGNS)]
+    + [("delta", "f8"), ("features", "f4", FEATURES)]
 )
 
 
@@ -65,7 +65,7 @@ def recent_ghi(sensors: Records, rows: Ints, before: int, length: int) -> Floats
 
 
 @compiled
-def follow(
+def compute_steps(
     sensors: Records,
     places: Records,
     rules: Records,
@@ -112,11 +112,11 @@ def follow(
             pending = own["period"] % PENDING
             step["what"], step["pending"], own["made"][pending] = FORECAST, pending, now
             own["limits"][pending, 0], own["limits"][pending, 1] = rule["up"], rule["down"]
-            step["signs"][:] = 0.0
-            _own_signs(own, rule, max(clear_sky[i], 20.0), step["signs"])
-            _near_signs(sensors, places, rule, sensor[i], step["signs"][OWN_SIGNS:])
+            step["features"][:] = 0.0
+            _own_features(own, rule, max(clear_sky[i], 20.0), step["features"])
+            _near_features(sensors, places, rule, sensor[i], step["features"][OWN_FEATURES:])
             if now <= winds[site]["until"]:
-                _upwind_signs(sensors, places, rule, winds[site], sensor[i], step)
+                _upwind_features(sensors, places, rule, winds[site], sensor[i], step)
     return len(sensor), count
 
 
@@ -164,7 +164,7 @@ def _judge(own: np.void, rule: np.void, pending: int, row: int, step: np.void) -
 
 
 @compiled
-def _own_signs(own: np.void, rule: np.void, clear_sky: float, signs: Floats) -> None:
+def _own_features(own: np.void, rule: np.void, clear_sky: float, features: Floats) -> None:
     now, window, threshold = own["tick"], rule["window"], (rule["up"] + rule["down"]) / 2
     ghi = high = low = _at(own, now)
     for tick in range(now - 60 * window, now):
@@ -172,20 +172,20 @@ def _own_signs(own: np.void, rule: np.void, clear_sky: float, signs: Floats) -> 
         high, low = then if then > high else high, then if then < low else low
     latest, sudden = _largest(own, rule, now - window + 1, now), abs(ghi - _at(own, now - max(window // 3, 1)))
     own["busy"] += ((latest > 1) - own["busy"]) / 30
-    signs[0], signs[1] = _log(latest), 0 if np.isnan(sudden) else _log(sudden / threshold)
-    signs[2] = _log(_largest(own, rule, now - 3 * window + 1, now))
-    signs[3] = _log(_largest(own, rule, now - 30 * window + 1, now))
-    signs[4] = 2 * math.sqrt(own["busy"])
+    features[0], features[1] = _log(latest), 0 if np.isnan(sudden) else _log(sudden / threshold)
+    features[2] = _log(_largest(own, rule, now - 3 * window + 1, now))
+    features[3] = _log(_largest(own, rule, now - 30 * window + 1, now))
+    features[4] = 2 * math.sqrt(own["busy"])
     for level in range(3):
-        signs[5 + level] = _log(math.sqrt(own["wavelet"][level]) * clear_sky / threshold) + 0.7
+        features[5 + level] = _log(math.sqrt(own["wavelet"][level]) * clear_sky / threshold) + 0.7
     index = min(ghi / clear_sky, 1.5)
-    signs[8], signs[9] = 2 * (index - 0.8), min(max(2 - 4 * index, 0), 1)
-    signs[10] = _log(clear_sky / threshold) - 2
-    signs[11], signs[12] = _log((high - ghi) / threshold), _log((ghi - low) / threshold)
+    features[8], features[9] = 2 * (index - 0.8), min(max(2 - 4 * index, 0), 1)
+    features[10] = _log(clear_sky / threshold) - 2
+    features[11], features[12] = _log((high - ghi) / threshold), _log((ghi - low) / threshold)
 
 
 @compiled
-def _near_signs(sensors: Records, places: Records, rule: np.void, row: int, signs: Floats) -> None:
+def _near_features(sensors: Records, places: Records, rule: np.void, row: int, features: Floats) -> None:
     """The neighbours' ramps and their difference from this sensor, close by and further off."""
     now, here, threshold = sensors[row]["tick"], places[row], (rule["up"] + rule["down"]) / 2
     sums, worst, ghi = np.zeros((2, 3)), 0.0, _at(sensors[row], now)
@@ -206,13 +206,13 @@ def _near_signs(sensors: Records, places: Records, rule: np.void, row: int, sign
             sums[reach, 2] += weight * contrast
     if sums[0, 0]:
         for reach in range(2):
-            signs[2 * reach] = _log(sums[reach, 1] / sums[reach, 0])
-            signs[2 * reach + 1] = _log(sums[reach, 2] / sums[reach, 0])
-        signs[4] = _log(worst)
+            features[2 * reach] = _log(sums[reach, 1] / sums[reach, 0])
+            features[2 * reach + 1] = _log(sums[reach, 2] / sums[reach, 0])
+        features[4] = _log(worst)
 
 
 @compiled
-def _upwind_signs(sensors: Records, places: Records, rule: np.void, wind: np.void, row: int, step: np.void) -> None:
+def _upwind_features(sensors: Records, places: Records, rule: np.void, wind: np.void, row: int, step: np.void) -> None:
     """What upwind sensors saw of the sky that will be here within the horizon, and the first ramp to arrive."""
     now, here, threshold = sensors[row]["tick"], places[row], (rule["up"] + rule["down"]) / 2
     speed, span, ghi = math.hypot(wind["east"], wind["north"]), rule["end"] - rule["lead"], _at(sensors[row], now)
@@ -248,11 +248,11 @@ def _upwind_signs(sensors: Records, places: Records, rule: np.void, wind: np.voi
                     step["ramp"], step["source"], closest_m = tick + round(lag), other, across_m + along_m / 10
                     step["delta"] = _at(upwind, tick) - _at(upwind, tick - rule["window"])
                     break
-    signs, covered = step["signs"], sums[1, 0] / (sums[1, 0] + 0.5)
-    own = signs[OWN_SIGNS + _NEAR_SIGNS :]
+    features, covered = step["features"], sums[1, 0] / (sums[1, 0] + 0.5)
+    own = features[OWN_FEATURES + _NEAR_FEATURES :]
     for track in range(2):
         own[2 * track] = sums[track, 1] / (sums[track, 0] + 0.1 * (track + 1))
         own[2 * track + 1] = sums[track, 2] / (sums[track, 0] + 0.1 * (track + 1))
     own[4], own[5], own[6] = 1.0, covered, own[2] * wind["quality"]
     # The better the view upwind, the less the sensor's own past should count.
-    own[7], own[8] = covered * signs[2], covered * signs[3]
+    own[7], own[8] = covered * features[2], covered * features[3]

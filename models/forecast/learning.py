@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from river import linear_model, optim
 
-from .features import SIGNS
+from .features import FEATURES
 
 #: A learner as plain data. The last weight is the intercept's.
 LEARNER = np.dtype(
-    [("weights", "f8", SIGNS + 1), ("squares", "f8", SIGNS + 1)]
+    [("weights", "f8", FEATURES + 1), ("squares", "f8", FEATURES + 1)]
     + [(name, "f8") for name in ("scored", "ramps", "brier", "base_brier")]
 )
 #: Warnings need this skill, on this many forecasts for each sensor, and this many in all that a ramp followed.
@@ -28,7 +28,7 @@ class RampLearner:
     """One logistic regression for a site, which all of its sensors teach."""
 
     def __init__(self, sensors: int, saved: np.void | None = None) -> None:
-        row: Any = (np.zeros(SIGNS + 1), np.ones(SIGNS + 1), 0, 0, 0, 0) if saved is None else saved.item()
+        row: Any = (np.zeros(FEATURES + 1), np.ones(FEATURES + 1), 0, 0, 0, 0) if saved is None else saved.item()
         weights, squares, score = np.asarray(row[0]), np.asarray(row[1]), row[2:]
         self.scored, self._ramps, self._brier, self._base_brier = map(float, score)
         self._kept, self._min_scored = 1 - 1 / (_SKILL_MEMORY * sensors), MIN_SCORED * sensors
@@ -41,18 +41,20 @@ class RampLearner:
 
     def saved(self) -> tuple[object, ...]:
         """A row of `LEARNER`."""
-        weights, squares = ([each[n] for n in range(SIGNS + 1)] for each in (self._model.weights, self._optimizer.g2))
+        weights, squares = (
+            [each[n] for n in range(FEATURES + 1)] for each in (self._model.weights, self._optimizer.g2)
+        )
         return weights, squares, self.scored, self._ramps, self._brier, self._base_brier
 
-    def predict(self, signs: Sequence[float]) -> float:
-        return float(self._model.predict_proba_one(_features(signs))[True])
+    def predict(self, features: Sequence[float]) -> float:
+        return float(self._model.predict_proba_one(_as_inputs(features))[True])
 
-    def learn(self, signs: Sequence[float], probability: float, came: bool) -> None:
+    def learn(self, features: Sequence[float], probability: float, came: bool) -> None:
         """Score what was forecast at the time, and then learn. The base rate is today's, which favours it."""
         self._brier = self._brier * self._kept + (probability - came) ** 2
         self._base_brier = self._base_brier * self._kept + (self.base_rate - came) ** 2
         self.scored, self._ramps = self.scored + 1, self._ramps + came
-        self._model.learn_one(_features(signs), came)
+        self._model.learn_one(_as_inputs(features), came)
         if not self.scored % _FORGET_EVERY:
             self._optimizer.g2.update({number: square / 2 for number, square in self._optimizer.g2.items()})
 
@@ -72,5 +74,5 @@ class RampLearner:
         return self.skill >= MIN_SKILL
 
 
-def _features(signs: Sequence[float]) -> dict[Hashable, float]:
-    return dict(enumerate([*signs, 1.0]))
+def _as_inputs(features: Sequence[float]) -> dict[Hashable, float]:
+    return dict(enumerate([*features, 1.0]))

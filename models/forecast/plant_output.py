@@ -49,11 +49,11 @@ class PlantTracker:
         """The estimates that these readings complete, in order."""
         found = np.empty(len(sensor) + _RING * min(len(sensor), len(self.plants)), ESTIMATE)
         state = self.sensors, self.plants, self._rules, self._plant_of, self._memory
-        return found[: _follow(*state, found, sensor, tick, np.clip(ghi / RATED_GHI, 0, None))]
+        return found[: _estimate_output(*state, found, sensor, tick, np.clip(ghi / RATED_GHI, 0, None))]
 
 
 @compiled
-def _follow(
+def _estimate_output(
     sensors: Records,
     plants: Records,
     rules: Records,

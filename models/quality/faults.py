@@ -26,10 +26,10 @@ KIND_OF: Mapping[Cause, FaultKind] = {
 }
 
 #: What a tracker's inner loop writes. `cause` indexes that tracker's own causes.
-SWITCH = np.dtype([("row", "i8"), ("cause", "i8"), ("on", "?"), ("time_ms", "i8"), ("figure", "f8")])
+TRANSITION = np.dtype([("row", "i8"), ("cause", "i8"), ("on", "?"), ("time_ms", "i8"), ("figure", "f8")])
 
 
-class Switch(NamedTuple):
+class FaultTransition(NamedTuple):
     """A fault that began or ended.
 
     Attributes:
@@ -45,8 +45,8 @@ class Switch(NamedTuple):
     figure: float
 
 
-def as_switches(rows: Records, causes: Sequence[Cause]) -> list[Switch]:
-    return [Switch(row, causes[cause], *rest) for row, cause, *rest in rows.tolist()]
+def as_transitions(rows: Records, causes: Sequence[Cause]) -> list[FaultTransition]:
+    return [FaultTransition(row, causes[cause], *rest) for row, cause, *rest in rows.tolist()]
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import NEVER, Floats, Ints, Records, State, compiled
 from ..solar.station import DAY_MS, to_ms
 from ..solar.sun import Sun
-from .faults import SWITCH, Cause, Switch, as_switches
+from .faults import TRANSITION, Cause, FaultTransition, as_transitions
 
 _CAUSES: tuple[Cause, ...] = ("dark", "kilowatts", "lux", "too_bright", "too_faint", "misaligned")
 _DARK, _KILOWATTS, _LUX, _TOO_BRIGHT, _TOO_FAINT, _MISALIGNED = range(6)
@@ -76,14 +76,14 @@ class PlausibilityTracker:
         self._days["day"] = NEVER
         self.state: State = {"light_quarters": self._quarters, "light_days": self._days, "light": self._verdicts}
 
-    def update(self, sensor: Ints, ghi: Floats, sun: Sun) -> list[Switch]:
+    def update(self, sensor: Ints, ghi: Floats, sun: Sun) -> list[FaultTransition]:
         """Each sensor's slots must increase. Values above the physical limit belong here too."""
-        switches = np.empty(_COUNT * len(sensor), SWITCH)
-        count = _follow(
+        transitions = np.empty(_COUNT * len(sensor), TRANSITION)
+        count = _check_plausibility(
             self._quarters,
             self._days,
             self._verdicts,
-            switches,
+            transitions,
             self._step_ms,
             sensor,
             ghi,
@@ -96,15 +96,15 @@ class PlausibilityTracker:
             sun.normal,
             sun.clear_sky,
         )
-        return as_switches(switches[:count], _CAUSES)
+        return as_transitions(transitions[:count], _CAUSES)
 
 
 @compiled
-def _follow(
+def _check_plausibility(
     quarters: Records,
     days: Records,
     verdicts: Records,
-    switches: Records,
+    transitions: Records,
     step_ms: int,
     sensor: Ints,
     ghi: Floats,
@@ -136,9 +136,9 @@ def _follow(
                 _begin_day(today, day[i], sunrise_ms[i], sunset_ms[i], at_noon[i])
             for cause in range(_COUNT):
                 if own[cause]["on"] != was_on[cause]:
-                    switch = switches[count]
-                    switch["row"], switch["cause"], switch["on"] = i, cause, own[cause]["on"]
-                    switch["time_ms"], switch["figure"] = own[cause]["since_ms"], own[cause]["figure"]
+                    transition = transitions[count]
+                    transition["row"], transition["cause"], transition["on"] = i, cause, own[cause]["on"]
+                    transition["time_ms"], transition["figure"] = own[cause]["since_ms"], own[cause]["figure"]
                     count += 1
             quarter["start_ms"], quarter["readings"], quarter["ghi"], quarter["clear_sky"] = time_ms, 0, 0.0, 0.0
             quarter["lowest"], quarter["highest"], quarter["cos_zenith"] = np.inf, -np.inf, -1.0

@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays import Floats, Ints, Records, State, compiled
 from ..solar.station import to_ms
 from ..solar.sun import Sun
-from .faults import SWITCH, Switch, as_switches
+from .faults import TRANSITION, FaultTransition, as_transitions
 
 _MIN_CLEAR_SKY = 100.0
 # A sensor that reads next to nothing has a rule of its own, which allows for noise and for thunderstorms.
@@ -39,16 +39,16 @@ class StuckTracker:
         self._state["value"], self._state["resolution"] = np.nan, np.inf
         self.state: State = {"stuck": self._state}
 
-    def update(self, sensor: Ints, ghi: Floats, sun: Sun) -> list[Switch]:
+    def update(self, sensor: Ints, ghi: Floats, sun: Sun) -> list[FaultTransition]:
         """Each sensor's slots must increase."""
-        switches = np.empty(len(sensor), SWITCH)
-        count = _follow(self._state, switches, self._step_ms, sensor, sun.slot, ghi, sun.clear_sky)
-        return as_switches(switches[:count], ["frozen"])
+        transitions = np.empty(len(sensor), TRANSITION)
+        count = _check_repeats(self._state, transitions, self._step_ms, sensor, sun.slot, ghi, sun.clear_sky)
+        return as_transitions(transitions[:count], ["frozen"])
 
 
 @compiled
-def _follow(
-    state: Records, switches: Records, step_ms: int, sensor: Ints, slot: Ints, ghi: Floats, clear_sky: Floats
+def _check_repeats(
+    state: Records, transitions: Records, step_ms: int, sensor: Ints, slot: Ints, ghi: Floats, clear_sky: Floats
 ) -> int:
     count = 0
     for i, row in enumerate(sensor):
@@ -71,8 +71,8 @@ def _follow(
             sun_moved = value * (1 - own["lowest_sun"] / own["highest_sun"]) >= _SUN_STEPS * resolution
             stuck |= lasted and sun_moved and own["readings"] >= _MIN_READINGS
         if stuck != own["stuck"]:
-            own["stuck"], switch = stuck, switches[count]
-            switch["row"], switch["cause"], switch["on"] = i, 0, stuck
-            switch["time_ms"], switch["figure"] = own["since_ms"], value
+            own["stuck"], transition = stuck, transitions[count]
+            transition["row"], transition["cause"], transition["on"] = i, 0, stuck
+            transition["time_ms"], transition["figure"] = own["since_ms"], value
             count += 1
     return count

@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays import NEVER, Bools, Floats, Ints, Records, State, compiled
 from ..solar.station import to_ms
 from ..solar.sun import Sun
-from .faults import SWITCH, Cause, Switch, as_switches
+from .faults import TRANSITION, Cause, FaultTransition, as_transitions
 
 _CAUSES: tuple[Cause, ...] = ("silent", "skew")
 _SILENT, _SKEW = range(2)
@@ -40,7 +40,7 @@ _STATE = np.dtype(
 )
 
 
-class ReportingTracker:
+class TimelinessTracker:
     """A sensor that worked through its last midnight must always report, and any other in full daylight.
 
     Args:
@@ -66,26 +66,28 @@ class ReportingTracker:
 
     def update(
         self, sensor: Ints, time_ms: Ints, ghi: Floats, sun: Sun, arrived_ms: Ints, future: Bools
-    ) -> tuple[Bools, list[Switch]]:
+    ) -> tuple[Bools, list[FaultTransition]]:
         """Which readings are new and not from the future, and what they showed. `arrived_ms` may be `NEVER`."""
-        fresh, switches = np.zeros(len(sensor), bool), np.empty(3 * len(sensor), SWITCH)
-        own = self._state, fresh, switches, self._step_ms, self._patience_ms, self._max_skew_ms
+        fresh, transitions = np.zeros(len(sensor), bool), np.empty(3 * len(sensor), TRANSITION)
+        own = self._state, fresh, transitions, self._step_ms, self._patience_ms, self._max_skew_ms
         times = sun.slot, sun.day, sun.sunrise_ms, sun.sunset_ms
-        count = _follow(*own, sensor, ghi, time_ms, arrived_ms, *times, future, sun.cos_zenith)
-        return fresh, as_switches(switches[:count], _CAUSES)
+        count = _check_timeliness(*own, sensor, ghi, time_ms, arrived_ms, *times, future, sun.cos_zenith)
+        return fresh, as_transitions(transitions[:count], _CAUSES)
 
-    def notice(self, sensor: Ints, now_ms: Ints, sun: Sun) -> list[Switch]:
+    def notice(self, sensor: Ints, now_ms: Ints, sun: Sun) -> list[FaultTransition]:
         """Of these sensors, from which nothing has come lately, those that are silent as of their `now_ms`."""
-        switches = np.empty(len(sensor), SWITCH)
+        transitions = np.empty(len(sensor), TRANSITION)
         times = now_ms, sun.day, sun.sunrise_ms, sun.sunset_ms
-        return as_switches(switches[: _notice(self._state, switches, self._patience_ms, sensor, *times)], _CAUSES)
+        return as_transitions(
+            transitions[: _notice(self._state, transitions, self._patience_ms, sensor, *times)], _CAUSES
+        )
 
 
 @compiled
-def _follow(
+def _check_timeliness(
     state: Records,
     fresh: Bools,
-    switches: Records,
+    transitions: Records,
     step_ms: int,
     patience_ms: Ints,
     max_skew_ms: Ints,
@@ -109,7 +111,7 @@ def _follow(
             skewed, since_ms, lead_ms = _judge_clock(own, time_ms[i], arrived_ms[i], step_ms, max_skew_ms[row])
             if skewed != own["skewed"]:
                 own["skewed"] = skewed
-                count += _record(switches[count], i, _SKEW, skewed, since_ms, lead_ms / 1000)
+                count += _record(transitions[count], i, _SKEW, skewed, since_ms, lead_ms / 1000)
         if future[i]:
             continue
 
@@ -117,11 +119,13 @@ def _follow(
         late = not first and not own["silent"] and time - own["heard_ms"] > patience_ms[row]
         if late and _missed_ms(own, time, day[i], sunrise_ms[i], sunset_ms[i]) > patience_ms[row]:
             own["silent"] = True
-            count += _record(switches[count], i, _SILENT, True, own["heard_ms"], np.nan)
+            count += _record(transitions[count], i, _SILENT, True, own["heard_ms"], np.nan)
         if own["silent"] and not np.isnan(ghi[i]):
             own["silent"] = False
             backfill = not late and (first or 0 < arrived_ms[i] - time < _LIVE_WITHIN_MS)
-            count += _record(switches[count], i, _SILENT, False, max(arrived_ms[i], time) if backfill else time, np.nan)
+            count += _record(
+                transitions[count], i, _SILENT, False, max(arrived_ms[i], time) if backfill else time, np.nan
+            )
         if first:
             own["sleepless"] = cos_zenith[i] < 0
         elif np.isnan(ghi[i]):
@@ -135,7 +139,7 @@ def _follow(
 @compiled
 def _notice(
     state: Records,
-    switches: Records,
+    transitions: Records,
     patience_ms: Ints,
     sensor: Ints,
     now_ms: Ints,
@@ -153,7 +157,7 @@ def _notice(
             overdue = _missed_ms(own, now_ms[i], day[i], sunrise_ms[i], sunset_ms[i]) > patience_ms[row]
         if overdue and not own["silent"]:
             own["silent"] = True
-            count += _record(switches[count], i, _SILENT, True, since_ms, np.nan)
+            count += _record(transitions[count], i, _SILENT, True, since_ms, np.nan)
     return count
 
 
@@ -203,6 +207,12 @@ def _judge_clock(own: np.void, time_ms: int, arrived_ms: int, step_ms: int, max_
 
 
 @compiled
-def _record(switch: np.void, row: int, cause: int, on: bool, time_ms: int, figure: float) -> int:
-    switch["row"], switch["cause"], switch["on"], switch["time_ms"], switch["figure"] = row, cause, on, time_ms, figure
+def _record(transition: np.void, row: int, cause: int, on: bool, time_ms: int, figure: float) -> int:
+    transition["row"], transition["cause"], transition["on"], transition["time_ms"], transition["figure"] = (
+        row,
+        cause,
+        on,
+        time_ms,
+        figure,
+    )
     return 1

@@ -32,7 +32,7 @@ class EventTracker:
     def update(self, sensor: Ints, slot: Ints, ghi: Floats, delta: Floats, scores: Scores) -> Records:
         """Add scored ramps, in increasing slots for each sensor. Returns the runs that they ended."""
         ended = np.empty(delta.size, RUN)
-        count = _follow(self._runs, ended, HIGH, sensor, slot, ghi, delta, scores.z, scores.level)
+        count = _track_runs(self._runs, ended, HIGH, sensor, slot, ghi, delta, scores.z, scores.level)
         return ended[:count]
 
     def flush(self, sensors: Bools) -> Records:
@@ -45,7 +45,7 @@ class EventTracker:
 
 
 @compiled
-def _follow(
+def _track_runs(
     state: Records,
     ended: Records,
     min_level: int,

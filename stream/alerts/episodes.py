@@ -55,7 +55,7 @@ class EpisodeTracker:
         """Add scored ramps, a row a reading. Returns the changes that they made."""
         changes = np.empty(2 * len(site), CHANGE)
         ramps = windows_s, delta, scores.z, scores.level
-        return changes[: _follow(self.state, self._rules, changes, HIGH, SEVERE, site, sensor, time_ms, *ramps)]
+        return changes[: _track_episodes(self.state, self._rules, changes, HIGH, SEVERE, site, sensor, time_ms, *ramps)]
 
     def flush(self, sites: Bools, now_ms: int) -> Records:
         """Resolve those sites' episodes that are over by `now_ms`. A ramp that belongs to one reopens it."""
@@ -69,7 +69,7 @@ class EpisodeTracker:
 
 
 @compiled
-def _follow(
+def _track_episodes(
     state: Records,
     rules: Records,
     changes: Records,

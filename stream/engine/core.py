@@ -12,16 +12,16 @@ from ...data.readings import Outcome, Readings, groups, screen
 from ...data.records import Alert, AlertChange, CalibrationRecord, Day, Events, content_id, is_provisional
 from ...data.settings import Site
 from ...models._arrays import NEVER, Bools, Codes, Floats, Ints, Records
-from ...models.quality.faults import Switch
+from ...models.quality.faults import FaultTransition
 from ...models.quality.limits import without_sentinels
 from ...models.ramps.scoring import score_ramps
 from ...models.solar.sun import Sun, SunTables
 from ..alerts.changes import episode_change, ramp_alert
 from ..alerts.episodes import EpisodeTracker
-from .detectors.base import Part
-from .detectors.plant_ramp import Plants
+from .detectors.base import Detector
+from .detectors.plant_ramp import PlantRampDetector
 from .health import Health
-from .sensor_group import Bank
+from .sensor_group import SensorGroup
 
 if TYPE_CHECKING:
     from .detectors.ramp_warning import Forecaster
@@ -80,20 +80,20 @@ class Engine:
         alike: defaultdict[object, list[int]] = defaultdict(list)
         for number, site in enumerate(fleet.sites):
             alike[site.station.step_ms, site.windows_s].append(number)
-        self.banks = [Bank(fleet, sites) for sites in alike.values()]
+        self.sensor_groups = [SensorGroup(fleet, sites) for sites in alike.values()]
         self.episodes = EpisodeTracker([site.alerts for site in fleet.sites])
         self.health = Health(fleet)
         self.calibrations: dict[str, CalibrationRecord] = {}
         with_plants = [site for site in fleet.sites if "plant_ramp" in site.alert_kinds]
-        self.plants = Plants(fleet, with_plants) if with_plants else None
+        self.plants = PlantRampDetector(fleet, with_plants) if with_plants else None
         self.forecaster = _forecaster(fleet)
-        self.parts: list[Part] = [part for part in (self.plants, self.forecaster) if part]
+        self.parts: list[Detector] = [part for part in (self.plants, self.forecaster) if part]
 
         self._sun = SunTables([site.station for site in fleet.sites])
-        self._bank_of = np.empty(len(fleet.sensor_ids), np.int64)
+        self._group_of = np.empty(len(fleet.sensor_ids), np.int64)
         self._row_of = np.empty(len(fleet.sensor_ids), np.int64)
-        for number, bank in enumerate(self.banks):
-            self._bank_of[bank.sensors], self._row_of[bank.sensors] = number, np.arange(len(bank.sensors))
+        for number, group in enumerate(self.sensor_groups):
+            self._group_of[group.sensors], self._row_of[group.sensors] = number, np.arange(len(group.sensors))
 
     def process(self, readings: Readings, now_ms: int | None = None, arrived_ms: Ints | None = None) -> Processed:
         """`detect` and `look_ahead` in one."""
@@ -111,7 +111,7 @@ class Engine:
         count = len(readings)
         readings = Readings(readings.names, readings.sensor, readings.time_ms, without_sentinels(readings.ghi))
         result = Processed(readings, np.empty(count, np.int8), np.empty(count), np.empty(count, np.int64), Output())
-        switches: list[tuple[int, Switch, int]] = []
+        transitions: list[tuple[int, FaultTransition, int]] = []
         for start in range(0, count, _CHUNK):
             rows = slice(start, start + _CHUNK)
             chunk = readings[rows]
@@ -119,13 +119,13 @@ class Engine:
             clock_ms = now_ms if arrived_ms is None else arrived_ms[rows]
             outcome, result.limit[rows] = screen(chunk.time_ms, chunk.ghi, sun, clock_ms)
             arrivals_ms = np.full(len(chunk), NEVER if clock_ms is None else clock_ms)
-            for bank, own in self._by_bank(chunk.sensor):
-                switches += self._check(bank, chunk[own], sun[own], outcome[own], arrivals_ms[own])
+            for group, own in self._by_group(chunk.sensor):
+                transitions += self._check(group, chunk[own], sun[own], outcome[own], arrivals_ms[own])
                 if not (passed := outcome[own] == Outcome.SCORED).all():
                     own = np.arange(len(chunk))[own][passed]
-                outcome[own] = self._take(bank, chunk[own], sun[own], now_ms, result.output)
+                outcome[own] = self._take(group, chunk[own], sun[own], now_ms, result.output)
             result.outcome[rows], result.day[rows] = outcome, sun.day
-        result.output.alerts += self.health.update(switches, now_ms) + self.health.retell(self.newest_ms, now_ms)
+        result.output.alerts += self.health.update(transitions, now_ms) + self.health.renotify(self.newest_ms, now_ms)
         return result
 
     def look_ahead(self, now_ms: int | None) -> Output:
@@ -140,9 +140,9 @@ class Engine:
         """
         idle = np.ones(len(self.fleet.sensor_ids), bool) if idle is None else idle
         output = Output()
-        for bank in self.banks:
-            output.events += bank.as_events(bank.events.flush(idle[bank.sensors]))
-            output.days += bank.as_days(bank.days.flush(idle[bank.sensors], now_ms))
+        for group in self.sensor_groups:
+            output.events += group.as_events(group.events.flush(idle[group.sensors]))
+            output.days += group.as_days(group.days.flush(idle[group.sensors], now_ms))
         idle_sites = np.logical_and.reduceat(idle, self.fleet.first_sensor)
         output.alerts = self._as_alert_changes(self.episodes.flush(idle_sites, now_ms), now_ms)
         output.alerts += [change for part in self.parts for change in part.flush(idle_sites, now_ms)]
@@ -150,17 +150,19 @@ class Engine:
 
     def notice_silence(self, now_ms: int, idle: Bools, unheard: Bools) -> Output:
         """Call sensors silent: `unheard` ones by the wall clock, and `idle` ones by their neighbours' stamps."""
-        switches = []
-        for bank in self.banks:
-            heard = bank.reporting.heard_ms != NEVER
-            row = np.flatnonzero((unheard[bank.sensors] | idle[bank.sensors] & heard) & ~bank.reporting.silent)
-            sensor = bank.sensors[row]
+        transitions = []
+        for group in self.sensor_groups:
+            heard = group.timeliness.heard_ms != NEVER
+            row = np.flatnonzero((unheard[group.sensors] | idle[group.sensors] & heard) & ~group.timeliness.silent)
+            sensor = group.sensors[row]
             site = self.fleet.site_of[sensor]
-            neighbours_ms = np.maximum(self.episodes.state["clock"][site], bank.reporting.heard_ms[row])
+            neighbours_ms = np.maximum(self.episodes.state["clock"][site], group.timeliness.heard_ms[row])
             time_ms = np.where(unheard[sensor], now_ms, neighbours_ms)
-            found = bank.reporting.notice(row, time_ms, self._sun.locate(site, time_ms))
-            switches += [(int(sensor[switch.row]), switch, int(time_ms[switch.row])) for switch in found]
-        return Output(alerts=self.health.update(switches, now_ms))
+            found = group.timeliness.notice(row, time_ms, self._sun.locate(site, time_ms))
+            transitions += [
+                (int(sensor[transition.row]), transition, int(time_ms[transition.row])) for transition in found
+            ]
+        return Output(alerts=self.health.update(transitions, now_ms))
 
     def newest_ms(self, site: int) -> int:
         """The slot of the site's newest scored reading, or `NEVER`."""
@@ -170,15 +172,15 @@ class Engine:
         """Score a site's next readings with this calibration. One for a site outside the fleet is ignored."""
         if (site := self.fleet.site_index.get(record.site)) is not None:
             self.calibrations[record.site] = record
-            self.bank_at(site)[0].calibrate(site, record)
+            self.group_at(site)[0].calibrate(site, record)
             if self.forecaster:
                 self.forecaster.calibrate(record.site, record)
 
-    def bank_at(self, site: int) -> tuple[Bank, slice]:
-        """The bank that holds a site's sensors, and their rows in it."""
+    def group_at(self, site: int) -> tuple[SensorGroup, slice]:
+        """The sensor group that holds a site's sensors, and their rows in it."""
         sensors = self.fleet.sensors_at(site)
         first = int(self._row_of[sensors.start])
-        return self.banks[self._bank_of[sensors.start]], slice(first, first + len(sensors))
+        return self.sensor_groups[self._group_of[sensors.start]], slice(first, first + len(sensors))
 
     def open_alert_ids(self) -> set[str]:
         opened = self.episodes.open_since()
@@ -186,37 +188,37 @@ class Engine:
         ramps = {content_id(self.fleet.sites[site].id, "ramp", opened_ms) for site, opened_ms in opened.items()}
         return faults.union(ramps, *(part.open_alert_ids() for part in self.parts))
 
-    def _by_bank(self, sensor: Ints) -> list[tuple[Bank, Ints | slice]]:
-        if len(self.banks) == 1:
-            return [(self.banks[0], slice(None))]
-        return [(self.banks[number], rows) for number, rows in groups(self._bank_of[sensor])]
+    def _by_group(self, sensor: Ints) -> list[tuple[SensorGroup, Ints | slice]]:
+        if len(self.sensor_groups) == 1:
+            return [(self.sensor_groups[0], slice(None))]
+        return [(self.sensor_groups[number], rows) for number, rows in groups(self._group_of[sensor])]
 
     def _check(
-        self, bank: Bank, readings: Readings, sun: Sun, outcome: Codes, arrived_ms: Ints
-    ) -> Iterator[tuple[int, Switch, int]]:
-        for switch in bank.check(self._row_of[readings.sensor], readings, sun, outcome, arrived_ms):
-            shown_ms = arrived_ms if switch.cause == "skew" else readings.time_ms
-            yield int(readings.sensor[switch.row]), switch, int(shown_ms[switch.row])
+        self, group: SensorGroup, readings: Readings, sun: Sun, outcome: Codes, arrived_ms: Ints
+    ) -> Iterator[tuple[int, FaultTransition, int]]:
+        for transition in group.check(self._row_of[readings.sensor], readings, sun, outcome, arrived_ms):
+            shown_ms = arrived_ms if transition.cause == "skew" else readings.time_ms
+            yield int(readings.sensor[transition.row]), transition, int(shown_ms[transition.row])
 
-    def _take(self, bank: Bank, readings: Readings, sun: Sun, now_ms: int | None, output: Output) -> Codes:
-        outcome = bank.sequencer.update(self._row_of[readings.sensor], sun.slot, np.isnan(readings.ghi))
+    def _take(self, group: SensorGroup, readings: Readings, sun: Sun, now_ms: int | None, output: Output) -> Codes:
+        outcome = group.sequencer.update(self._row_of[readings.sensor], sun.slot, np.isnan(readings.ghi))
         if not (new := outcome <= Outcome.MISSING).all():
             readings, sun = readings[new], sun[new]
         sensor, ghi = readings.sensor, readings.ghi
-        row, site, time_ms = self._row_of[sensor], self.fleet.site_of[sensor], sun.slot * bank.step_ms
+        row, site, time_ms = self._row_of[sensor], self.fleet.site_of[sensor], sun.slot * group.step_ms
 
-        delta = bank.ramps.update(row, ghi, sun)
-        scores = score_ramps(delta, site, bank.class_table)
-        changes = self.episodes.update(site, sensor, time_ms, np.array(bank.windows_s), delta, scores)
+        delta = group.ramps.update(row, ghi, sun)
+        scores = score_ramps(delta, site, group.class_table)
+        changes = self.episodes.update(site, sensor, time_ms, np.array(group.windows_s), delta, scores)
         output.alerts += self._as_alert_changes(changes, now_ms)
-        output.events += bank.as_events(bank.events.update(row, sun.slot, ghi, delta, scores))
-        periodogram = bank.wavelets.update(row, ghi, sun)
-        output.days += bank.as_days(bank.days.update(row, ghi, sun, periodogram))
-        bank.gauges.update(row, time_ms, ghi, sun, delta, scores)
+        output.events += group.as_events(group.events.update(row, sun.slot, ghi, delta, scores))
+        periodogram = group.wavelets.update(row, ghi, sun)
+        output.days += group.as_days(group.days.update(row, ghi, sun, periodogram))
+        group.gauges.update(row, time_ms, ghi, sun, delta, scores)
         if self.plants:
             output.alerts += self.plants.take(sensor, sun.slot, ghi, now_ms)
         if self.forecaster:
-            self.forecaster.note(sensor, ghi, sun, bank.step_s, periodogram)
+            self.forecaster.note(sensor, ghi, sun, group.step_s, periodogram)
         return outcome
 
     def _as_alert_changes(self, changes: Records, now_ms: int | None) -> list[AlertChange]:

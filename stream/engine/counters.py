@@ -11,7 +11,7 @@ from ...models._arrays import Codes, Ints
 from .core import Output
 
 
-class Tally:
+class Counters:
     def __init__(self, fleet: Fleet) -> None:
         self.fleet = fleet
         #: By site and `Outcome`. The last row is for readings that name no known sensor.

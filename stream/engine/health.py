@@ -8,7 +8,7 @@ import msgspec
 from ...data.fleet import Fleet
 from ...data.records import Alert, AlertChange, SensorFault, What, content_id, finite
 from ...data.settings import Site
-from ...models.quality.faults import KIND_OF, FaultKind, Switch
+from ...models.quality.faults import KIND_OF, FaultKind, FaultTransition
 from ...models.solar.station import to_datetime, to_ms
 from ..alerts.wording import describe_faults
 
@@ -76,27 +76,27 @@ class Health:
         # Open alerts that only old readings have shown so far.
         self._untold: set[tuple[int, FaultKind]] = set()
 
-    def update(self, switches: Iterable[tuple[int, Switch, int]], now_ms: int | None) -> list[AlertChange]:
-        """Take switches, each with its sensor and the time of its evidence. Each alert changes once at most."""
+    def update(self, transitions: Iterable[tuple[int, FaultTransition, int]], now_ms: int | None) -> list[AlertChange]:
+        """Take transitions, each with its sensor and the time of its evidence. Each alert changes once at most."""
         touched: dict[str, tuple[int, FaultEpisode, Alert | None]] = {}
         news: set[str] = set()
-        for sensor, switch, shown_ms in switches:
-            number, kind = int(self._fleet.site_of[sensor]), KIND_OF[switch.cause]
+        for sensor, transition, shown_ms in transitions:
+            number, kind = int(self._fleet.site_of[sensor]), KIND_OF[transition.cause]
             site, name = self._fleet.sites[number], self._fleet.sensor_ids[sensor]
-            episode, key = self.episodes.get((number, kind)), f"{switch.cause} {name}"
-            if kind not in site.health.checks or switch.on == (episode is not None and key in episode.standing):
+            episode, key = self.episodes.get((number, kind)), f"{transition.cause} {name}"
+            if kind not in site.health.checks or transition.on == (episode is not None and key in episode.standing):
                 continue
-            if episode is None or (switch.on and _is_over(episode, site, switch.time_ms)):
-                episode = self.episodes[number, kind] = FaultEpisode(site.id, kind, switch.time_ms)
+            if episode is None or (transition.on and _is_over(episode, site, transition.time_ms)):
+                episode = self.episodes[number, kind] = FaultEpisode(site.id, kind, transition.time_ms)
             if episode.id not in touched:
                 touched[episode.id] = number, episode, episode.alert(site) if episode.revision else None
-            if switch.on:
-                start = to_datetime(switch.time_ms)
-                episode.standing[key] = SensorFault(name, switch.cause, start, None, finite(switch.figure))
+            if transition.on:
+                start = to_datetime(transition.time_ms)
+                episode.standing[key] = SensorFault(name, transition.cause, start, None, finite(transition.figure))
                 episode.revision += 1
                 episode.was_total |= episode.is_total(site)
             else:
-                episode.end(key, switch.time_ms)
+                episode.end(key, transition.time_ms)
             if site.alerts.is_news(shown_ms, now_ms):
                 news.add(episode.id)
 
@@ -109,7 +109,7 @@ class Health:
                 self._untold.add((number, episode.kind))
         return changes
 
-    def retell(self, newest_ms: Callable[[int], int], now_ms: int | None) -> list[AlertChange]:
+    def renotify(self, newest_ms: Callable[[int], int], now_ms: int | None) -> list[AlertChange]:
         """Alerts that a backlog opened and that still stand, once their site's readings are fresh."""
         changes = []
         for number, kind in sorted(self._untold):
@@ -119,7 +119,7 @@ class Health:
                 changes += [AlertChange("updated", episode.alert(site), notify=True)] if episode.standing else []
         return changes
 
-    def restate(self) -> list[AlertChange]:
+    def republish(self) -> list[AlertChange]:
         """Every alert as it stands, for after a restore. A silence needs no reading to be current."""
         alerts = [episode.alert(self._fleet.sites[number]) for (number, _), episode in self.episodes.items()]
         return [AlertChange("updated", a, notify=a.kind == "silent" and a.end is None) for a in alerts]

@@ -11,7 +11,7 @@ _SLACK = 1.5
 _FORGETTING = 0.9
 
 
-class IdleWatch:
+class IdleTracker:
     """A sensor is idle once it is well overdue by its own recent rhythm.
 
     Arrivals count and stamps do not, so a replay or a logger that uploads in bursts is not idle while it goes

@@ -17,10 +17,10 @@ from ...data.records import (
     window_key,
 )
 from ...models._arrays import Codes, Floats, Ints, Records, State
-from ...models.quality.faults import Switch
+from ...models.quality.faults import FaultTransition
 from ...models.quality.plausibility import PlausibilityTracker
 from ...models.quality.stuck import StuckTracker
-from ...models.quality.timeliness import ReportingTracker
+from ...models.quality.timeliness import TimelinessTracker
 from ...models.ramps.rolling import RampTracker
 from ...models.ramps.runs import EventTracker
 from ...models.ramps.scoring import CLASS_NAMES, class_table
@@ -35,7 +35,7 @@ _CLASSES = np.array(CLASS_NAMES, dtype=object)
 _DIRECTIONS = np.array(["up", "down"], dtype=object)
 
 
-class Bank:
+class SensorGroup:
     """Rows of its arrays stand for `sensors`, which are numbers in the fleet."""
 
     def __init__(self, fleet: Fleet, sites: Sequence[int]) -> None:
@@ -51,11 +51,11 @@ class Bank:
         self.days = DayTracker(count, self.step_s)
         self.gauges = Gauges(count, windows)
         limits_ms = np.array([(site.silent_after_ms, to_ms(site.health.max_skew)) for site in fleet.sites])
-        self.reporting = ReportingTracker(self.step_s, *limits_ms[fleet.site_of[self.sensors]].T.copy())
+        self.timeliness = TimelinessTracker(self.step_s, *limits_ms[fleet.site_of[self.sensors]].T.copy())
         self._value_checks = StuckTracker(count, self.step_s), PlausibilityTracker(count, self.step_s)
 
         self._records: dict[int, CalibrationRecord] = {}
-        #: What scores ramps: a row for each site of the fleet, of which this bank reads its own.
+        #: What scores ramps: a row for each site of the fleet, of which this sensor group reads its own.
         self.class_table: Floats = np.tile(self._class_row(None), (len(fleet.sites), 1, 1))
         self._version = np.full((len(fleet.sites), windows), None)
         self.provisional = np.ones((len(fleet.sites), windows), bool)
@@ -69,7 +69,7 @@ class Bank:
     @property
     def state(self) -> State:
         """Everything that results depend on."""
-        trackers = self.sequencer, self.wavelets, self.days, self.reporting, *self._value_checks
+        trackers = self.sequencer, self.wavelets, self.days, self.timeliness, *self._value_checks
         return {name: state for tracker in trackers for name, state in tracker.state.items()} | self.window_state
 
     @property
@@ -77,14 +77,16 @@ class Bank:
         """The part of `state` that holds for these windows only."""
         return self.ramps.state | self.events.state
 
-    def check(self, row: Ints, readings: Readings, sun: Sun, outcome: Codes, arrived_ms: Ints) -> list[Switch]:
+    def check(self, row: Ints, readings: Readings, sun: Sun, outcome: Codes, arrived_ms: Ints) -> list[FaultTransition]:
         """The faults that these readings begin or end, in their order. Refused ones are evidence too."""
         ghi = np.where(outcome == Outcome.TOO_LOW, np.nan, readings.ghi)
-        fresh, switches = self.reporting.update(row, readings.time_ms, ghi, sun, arrived_ms, outcome == Outcome.FUTURE)
+        fresh, transitions = self.timeliness.update(
+            row, readings.time_ms, ghi, sun, arrived_ms, outcome == Outcome.FUTURE
+        )
         ghi[~fresh] = np.nan
         for tracker in self._value_checks:
-            switches += tracker.update(row, ghi, sun)
-        return sorted(switches, key=lambda switch: switch.row)
+            transitions += tracker.update(row, ghi, sun)
+        return sorted(transitions, key=lambda transition: transition.row)
 
     def calibrate(self, site: int, record: CalibrationRecord) -> None:
         """A window that the calibration lacks is scored at fixed thresholds."""

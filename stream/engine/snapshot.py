@@ -10,9 +10,9 @@ from ...data.store.snapshots import Snapshot
 from ...models._arrays import Ints, Records
 from ...models.solar.station import Station
 from .core import Engine
-from .detectors.base import Part
+from .detectors.base import Detector
 from .health import FaultEpisode
-from .sensor_group import Bank
+from .sensor_group import SensorGroup
 
 
 class _SavedSite(msgspec.Struct):
@@ -21,14 +21,14 @@ class _SavedSite(msgspec.Struct):
     sensors: tuple[str, ...]
 
 
-class _SavedBank(msgspec.Struct):
+class _SavedGroup(msgspec.Struct):
     windows_s: tuple[float, ...]
     sensors: list[int]
 
 
 class _Layout(msgspec.Struct):
     sites: list[_SavedSite]
-    banks: list[_SavedBank]
+    sensor_groups: list[_SavedGroup] = msgspec.field(name="banks")
     calibrations: list[CalibrationRecord]
     faults: list[FaultEpisode]
     parts: dict[str, list[str]]
@@ -41,14 +41,14 @@ def take_snapshot(engine: Engine, spare: Snapshot | None = None) -> Snapshot:
     """
     layout = _Layout(
         [_SavedSite(site.id, site.station, site.sensor_ids) for site in engine.fleet.sites],
-        [_SavedBank(bank.windows_s, bank.sensors.tolist()) for bank in engine.banks],
+        [_SavedGroup(group.windows_s, group.sensors.tolist()) for group in engine.sensor_groups],
         list(engine.calibrations.values()),
         list(engine.health.episodes.values()),
         {part.kind: list(part.fleet.site_index) for part in engine.parts},
     )
     arrays = {"episodes": engine.episodes.state}
-    for number, bank in enumerate(engine.banks):
-        arrays |= {f"{name}_{number}": state for name, state in bank.state.items()}
+    for number, group in enumerate(engine.sensor_groups):
+        arrays |= {f"{name}_{number}": state for name, state in group.state.items()}
     for part in engine.parts:
         arrays |= {f"{part.kind}_{name}": state for name, state in (part.sensor_state() | part.site_state()).items()}
     copies = {
@@ -78,8 +78,8 @@ def restore(engine: Engine, snapshot: Snapshot) -> None:
         by_name += [fleet.sensor_index.get(name, -1) for name in site.sensors]
         unchanged += [fleet.sensor_index[name] if name in same else -1 for name in site.sensors]
 
-    for (number, saved), bank in itertools.product(enumerate(layout.banks), engine.banks):
-        _restore_bank(bank, saved, np.array(unchanged)[saved.sensors], snapshot, number)
+    for (number, saved), group in itertools.product(enumerate(layout.sensor_groups), engine.sensor_groups):
+        _restore_group(group, saved, np.array(unchanged)[saved.sensors], snapshot, number)
     for row, site in enumerate(layout.sites):
         if site.id in fleet.site_index:
             engine.episodes.state[fleet.site_index[site.id]] = snapshot.arrays["episodes"][row]
@@ -91,14 +91,14 @@ def restore(engine: Engine, snapshot: Snapshot) -> None:
     engine.health.restore(layout.faults, {fleet.sensor_ids[n] for n in unchanged if n >= 0}, newest_ms)
 
 
-def _restore_bank(bank: Bank, saved: _SavedBank, sensors: Ints, snapshot: Snapshot, number: int) -> None:
-    _, rows, saved_rows = np.intersect1d(bank.sensors, sensors, return_indices=True)
-    for name, state in bank.state.items():
-        if len(rows) and (saved.windows_s == bank.windows_s or name not in bank.window_state):
+def _restore_group(group: SensorGroup, saved: _SavedGroup, sensors: Ints, snapshot: Snapshot, number: int) -> None:
+    _, rows, saved_rows = np.intersect1d(group.sensors, sensors, return_indices=True)
+    for name, state in group.state.items():
+        if len(rows) and (saved.windows_s == group.windows_s or name not in group.window_state):
             state[rows] = snapshot.arrays[f"{name}_{number}"][saved_rows]
 
 
-def _restore_part(part: Part, layout: _Layout, snapshot: Snapshot) -> None:
+def _restore_part(part: Detector, layout: _Layout, snapshot: Snapshot) -> None:
     fleet, by_id = part.fleet, {site.id: site for site in layout.sites}
     # The part's number for each saved site and sensor, or -1.
     sites, sensors = [], []

@@ -40,18 +40,18 @@ class SiteView:
 
     @classmethod
     def of(cls, engine: Engine, number: int) -> "SiteView":
-        bank, rows = engine.bank_at(number)
+        group, rows = engine.group_at(number)
         site = engine.fleet.sites[number]
         ahead, plants = engine.forecaster, engine.plants
         forecasts = (ahead.forecasting(site.id), ahead.motion(site.id)) if ahead else (None, None)
-        slot: Ints = bank.sequencer.newest_slot[rows]
+        slot: Ints = group.sequencer.newest_slot[rows]
         return cls(
             site=site,
-            newest_ms=np.where(slot == NEVER, np.nan, slot * float(bank.step_ms)),
-            newest=bank.gauges.newest[rows].copy(),
-            windows=bank.gauges.windows[rows].copy(),
-            ramps=bank.gauges.ramps[rows].copy(),
-            wavelet_power=bank.wavelets.recent(rows, slot),
+            newest_ms=np.where(slot == NEVER, np.nan, slot * float(group.step_ms)),
+            newest=group.gauges.newest[rows].copy(),
+            windows=group.gauges.windows[rows].copy(),
+            ramps=group.gauges.ramps[rows].copy(),
+            wavelet_power=group.wavelets.recent(rows, slot),
             calibration=engine.calibrations.get(site.id),
             outlook=Outlook(*forecasts, plants.output(site.id) if plants else None),
             forecasts=ahead.newest(site.id) if ahead else [],
@@ -116,7 +116,7 @@ class SiteStatus(Struct):
 
 
 @dataclass(frozen=True)
-class Live:
+class LiveFigures:
     """The calibration that scores a site, and its sensors' newest figures."""
 
     calibration: CalibrationRecord | None
@@ -124,11 +124,11 @@ class Live:
     sensors: list[SensorStatus]
 
     @classmethod
-    def of(cls, view: SiteView) -> "Live":
+    def of(cls, view: SiteView) -> "LiveFigures":
         return cls(view.calibration, view.outlook, [_sensor_status(view, row) for row in range(len(view.site.sensors))])
 
 
-def site_status(site: Site, live: Live, store: Store) -> SiteStatus:
+def site_status(site: Site, live: LiveFigures, store: Store) -> SiteStatus:
     drift = store.drifts.of(site.id) if site.drift.classes or site.drift.sensors else None
     thresholds = {window_key(w): classes_for(live.calibration, w).thresholds.round(6).tolist() for w in site.windows_s}
     return SiteStatus(

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Sighting:
+class EndOffsets:
     """Where partitions ended at a moment: whoever has read that far has everything that was sent before it.
 
     Attributes:
@@ -35,20 +35,20 @@ class Sighting:
     recovered_s: float
 
 
-class Watch:
+class BrokerMonitor:
     """Creates the topics, then looks each second at where `places` end.
 
     Attributes:
         trouble: Why the brokers cannot be used, while that lasts.
-        mistake: A setting that no retry can mend. `on_mistake` is called when there is one.
+        mistake: A setting that no retry can mend. `on_config_error` is called when there is one.
     """
 
-    def __init__(self, cluster: Cluster, places: Sequence[Place], on_mistake: Callable[[], None]) -> None:
+    def __init__(self, cluster: Cluster, places: Sequence[Place], on_config_error: Callable[[], None]) -> None:
         self.places = places
-        self.sighting: Sighting | None = None
+        self.end_offsets: EndOffsets | None = None
         self.trouble: str | None = f"not yet connected to Kafka at {', '.join(cluster.settings.brokers)}"
-        self.mistake: UserError | None = None
-        self._cluster, self._on_mistake = cluster, on_mistake
+        self.config_error: UserError | None = None
+        self._cluster, self._on_config_error = cluster, on_config_error
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="kafka watch", daemon=True)
 
@@ -73,12 +73,12 @@ class Watch:
                 log.warning("%s; trying again in %.1f s", error, pause_s)
                 continue
             except UserError as error:
-                self.mistake = error
-                self._on_mistake()
+                self.config_error = error
+                self._on_config_error()
                 break
             if self.trouble:
                 log.info("Connected to Kafka at %s", ", ".join(self._cluster.settings.brokers))
-            if backoff.succeeded() and self.sighting is not None:
+            if backoff.succeeded() and self.end_offsets is not None:
                 recovered_s = moment[1]
-            self.sighting, self.trouble, pause_s = Sighting(ends, *moment, recovered_s), None, _LOOK_EVERY_S
+            self.end_offsets, self.trouble, pause_s = EndOffsets(ends, *moment, recovered_s), None, _LOOK_EVERY_S
         reader.close()

@@ -10,10 +10,10 @@ from ...data import clock
 from ...data.readings import Outcome, Readings, screen
 from ...models._arrays import Floats, Ints
 from ...models.solar.sun import SunTables
-from ..backend import UnavailableError, Verdicts
-from ..engine.counters import Tally
-from ..engine.status import Live
-from .broker_monitor import Watch
+from ..backend import Outcomes, UnavailableError
+from ..engine.counters import Counters
+from ..engine.status import LiveFigures
+from .broker_monitor import BrokerMonitor
 from .clients import Writer
 from .cluster import Cluster
 from .formats import reading_messages
@@ -28,9 +28,9 @@ class Gateway:
     Refused values are sent on all the same, because they show a wrong unit or clock. The workers count them.
     """
 
-    def __init__(self, cluster: Cluster, tally: Tally, watch: Watch, recorder: Recorder) -> None:
-        self.fleet = tally.fleet
-        self._cluster, self._watch, self._recorder = cluster, watch, recorder
+    def __init__(self, cluster: Cluster, counters: Counters, brokers: BrokerMonitor, recorder: Recorder) -> None:
+        self.fleet = counters.fleet
+        self._cluster, self._brokers, self._recorder = cluster, brokers, recorder
         self._writer = Writer(cluster)
         self._sun = SunTables([site.station for site in self.fleet.sites])
         self._lock = threading.Lock()
@@ -45,24 +45,24 @@ class Gateway:
 
     @property
     def trouble(self) -> str | None:
-        return self._watch.trouble
+        return self._brokers.trouble
 
-    def submit(self, readings: Readings) -> Future[Verdicts]:
+    def submit(self, readings: Readings) -> Future[Outcomes]:
         return self._senders.submit(self._forward, readings)
 
-    def live(self, site: int) -> Live:
+    def live(self, site: int) -> LiveFigures:
         return self._recorder.live(self.fleet.sites[site])
 
     def newest(self) -> tuple[Ints, Floats]:
         return self._recorder.newest_ms, self._recorder.newest_ghi
 
-    def _forward(self, readings: Readings) -> Verdicts:
+    def _forward(self, readings: Readings) -> Outcomes:
         if trouble := self.trouble:
             raise UnavailableError(trouble)
         ghi = self.fleet.in_watts(readings).ghi
         with self._lock:
             sun = self._sun.locate(self.fleet.site_of[readings.sensor], readings.time_ms)
-        clock.heed(readings.time_ms)
+        clock.confirm_step(readings.time_ms)
         outcome, limit = screen(readings.time_ms, ghi, sun, clock.now_ms())
         self._writer.send(reading_messages(self._cluster, self.fleet, readings))
         outcome[(outcome == Outcome.SCORED) & np.isnan(ghi)] = Outcome.MISSING

@@ -23,12 +23,12 @@ from ...models._arrays import NEVER
 from ..backend import UnavailableError
 from ..backoff import Backoff
 from ..engine.core import Output
-from ..engine.counters import Tally
-from ..engine.status import Live, SensorStatus
+from ..engine.counters import Counters
+from ..engine.status import LiveFigures, SensorStatus
 from ..local import ingest_loop
 from ..metrics.exposition import Sample
 from ..saving import resolve_orphans, save_output
-from .broker_monitor import Sighting, Watch
+from .broker_monitor import BrokerMonitor, EndOffsets
 from .clients import Message, Outgoing, Place, Reader, Writer
 from .cluster import Cluster, Topic
 from .formats import Accepted, AlertMessage, Status
@@ -47,21 +47,21 @@ class Recorder:
     """Offsets are committed in the store, together with what they cover, so each message is recorded once."""
 
     def __init__(
-        self, cluster: Cluster, store: Store, tally: Tally, watch: Watch, on_failure: Callable[[], None]
+        self, cluster: Cluster, store: Store, counters: Counters, brokers: BrokerMonitor, on_failure: Callable[[], None]
     ) -> None:
         self.listeners: list[Callable[[Output], None]] = []
         self.failed = False
-        self._cluster, self._store, self._tally, self._watch = cluster, store, tally, watch
+        self._cluster, self._store, self._counters, self._brokers = cluster, store, counters, brokers
         self._on_failure = on_failure
         self._reader, self._writer = Reader(cluster), Writer(cluster)
         self._positions = {place: store.database.mark(self._mark(place)) for place in recorded_places(cluster)}
         self._sensors: dict[str, SensorStatus] = {}
         self._outlooks: dict[str, Outlook] = {}
-        self.newest_ms = np.full(len(tally.fleet.sensor_ids), NEVER)
-        self.newest_ghi = np.full(len(tally.fleet.sensor_ids), np.nan)
+        self.newest_ms = np.full(len(counters.fleet.sensor_ids), NEVER)
+        self.newest_ghi = np.full(len(counters.fleet.sensor_ids), np.nan)
         self._revision = 0
         self._writable = True
-        self._awaited: Sighting | None = None
+        self._awaited: EndOffsets | None = None
         self._caught_up_ms = clock.now_ms()
         self._archiver = ThreadPoolExecutor(1, "archive")
         self._archiving: Future[None] | None = None
@@ -70,7 +70,7 @@ class Recorder:
         self._thread = threading.Thread(target=self._run, name="recorder")
 
     def __enter__(self) -> Self:
-        fleet = self._tally.fleet
+        fleet = self._counters.fleet
         self._store.journal.codec(fleet)  # Gives every sensor its key in one go.
         resolve_orphans(self._store, fleet)
         self._thread.start()
@@ -84,20 +84,20 @@ class Recorder:
         self._reader.close()
         self._writer.close()
 
-    def live(self, site: Site) -> Live:
+    def live(self, site: Site) -> LiveFigures:
         sensors = [
             self._sensors.get(s.id) or SensorStatus(s.id, s.latitude, s.longitude, site.scales[s.id])
             for s in site.sensors
         ]
-        return Live(self._store.calibrations.in_force(site.id), self._outlooks.get(site.id, Outlook()), sensors)
+        return LiveFigures(self._store.calibrations.in_force(site.id), self._outlooks.get(site.id, Outlook()), sensors)
 
     def samples(self) -> Iterator[Sample]:
-        ends = self._watch.sighting.ends if self._watch.sighting else {}
+        ends = self._brokers.end_offsets.ends if self._brokers.end_offsets else {}
         for topic in _TOPICS:
             lags = (max(end - self._positions[place], 0) for place, end in ends.items() if place[0] == topic)
             yield "kafka_lag_messages", (topic,), sum(lags)
         yield "kafka_caught_up_timestamp_seconds", (), self._caught_up_ms / 1000
-        yield "kafka_up", (), self._watch.trouble is None
+        yield "kafka_up", (), self._brokers.trouble is None
         yield "store_writable", (), self._writable
 
     def _mark(self, place: Place) -> str:
@@ -106,7 +106,7 @@ class Recorder:
     def _run(self) -> None:
         backoff, pause_s = Backoff(longest_s=10), 0.0
         while not self._stop.wait(pause_s):
-            if self._watch.trouble:
+            if self._brokers.trouble:
                 # The brokers may come back empty, so everything in force is published again.
                 pause_s, self._revision = _POLL_S, 0
                 continue
@@ -173,14 +173,14 @@ class Recorder:
             self._outlooks[status.site] = status.outlook
 
     def _note_newest(self, readings: Readings) -> None:
-        sensor = np.array([self._tally.fleet.sensor_index.get(name, -1) for name in readings.names])[readings.sensor]
+        sensor = np.array([self._counters.fleet.sensor_index.get(name, -1) for name in readings.names])[readings.sensor]
         sensor, readings = sensor[sensor >= 0], readings[sensor >= 0]
         np.maximum.at(self.newest_ms, sensor, readings.time_ms)
         newest = readings.time_ms == self.newest_ms[sensor]
         self.newest_ghi[sensor[newest]] = readings.ghi[newest]
 
     def _note_progress(self) -> None:
-        awaited = self._awaited = self._awaited or self._watch.sighting
+        awaited = self._awaited = self._awaited or self._brokers.end_offsets
         if awaited is not None and all(self._positions[place] >= end for place, end in awaited.ends.items()):
             self._caught_up_ms, self._awaited = awaited.time_ms, None
         now_s = time.monotonic()
@@ -196,5 +196,5 @@ class Recorder:
             journal.archive()
             journal.trim(journal.last_seq())
         except (OSError, sqlite3.Error) as error:
-            self._tally.checkpoint_failures += 1
+            self._counters.checkpoint_failures += 1
             log.error("Copying to history failed; the journal still has every reading: %s", error)

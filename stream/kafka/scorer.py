@@ -25,16 +25,16 @@ from ...data.errors import UserError
 from ...data.records import CalibrationRecord
 from ..backend import UnavailableError
 from ..backoff import Backoff
-from ..engine.counters import Tally
+from ..engine.counters import Counters
 from ..engine.snapshot import restore, take_snapshot
 from ..metrics.engine_samples import engine_samples
 from ..metrics.exposition import Sample
-from ..metrics.store_samples import tally_samples
-from .broker_monitor import Sighting, Watch
+from ..metrics.store_samples import counter_samples
+from .broker_monitor import BrokerMonitor, EndOffsets
 from .clients import Message, Outgoing, Place, Reader
 from .cluster import Cluster
 from .shard import Shard
-from .snapshot_store import Vault
+from .snapshot_store import KafkaSnapshotStore
 
 Send = Callable[[Sequence[Outgoing]], Awaitable[None]]
 CALIBRATIONS: Place = ("calibrations", 0)
@@ -55,20 +55,20 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class _Held:
+class _OwnedShard:
     """A shard, with its times on the monotonic clock.
 
     Attributes:
-        caught_up: The latest sighting whose messages have all been scored.
-        awaited: The sighting that is being worked towards.
-        timed: The sighting up to which time has passed, until silences have been looked for.
+        caught_up: The latest look at the end offsets whose messages have all been scored.
+        awaited: The look at the end offsets that is being worked towards.
+        timed: The look at the end offsets up to which time has passed, until silences have been looked for.
         calibrations_seen: How far into the calibrations topic the shard is up to date.
     """
 
     shard: Shard
-    caught_up: Sighting | None = None
-    awaited: Sighting | None = None
-    timed: Sighting | None = None
+    caught_up: EndOffsets | None = None
+    awaited: EndOffsets | None = None
+    timed: EndOffsets | None = None
     calibrations_seen: int = 0
     taken_s: float = field(default_factory=time.monotonic)
     fed_s: float = field(default_factory=time.monotonic)
@@ -78,14 +78,14 @@ class _Held:
 class Scorer:
     """Everything but `samples` and `trouble` runs on one event loop."""
 
-    def __init__(self, cluster: Cluster, tally: Tally, watch: Watch) -> None:
-        self._cluster, self._tally, self._watch = cluster, tally, watch
-        self._vault, self._reader = Vault(cluster), Reader(cluster)
+    def __init__(self, cluster: Cluster, counters: Counters, brokers: BrokerMonitor) -> None:
+        self._cluster, self._counters, self._brokers = cluster, counters, brokers
+        self._snapshots, self._reader = KafkaSnapshotStore(cluster), Reader(cluster)
         self._sites: defaultdict[int, list[int]] = defaultdict(list)
-        for number, site in enumerate(tally.fleet.sites):
+        for number, site in enumerate(counters.fleet.sites):
             self._sites[cluster.partition_of(site.id)].append(number)
         self._owned: frozenset[int] | None = None
-        self._held: dict[int, _Held] = {}
+        self._held: dict[int, _OwnedShard] = {}
         self._inbox: defaultdict[int, list[Message]] = defaultdict(list)
         self._inbox_bytes = 0
         self._calibrations: dict[str, CalibrationRecord] = {}
@@ -101,13 +101,15 @@ class Scorer:
     @property
     def trouble(self) -> str | None:
         if self._owned is None:
-            return self._watch.trouble or "waiting to be given partitions"
+            return self._brokers.trouble or "waiting to be given partitions"
         restoring = self._owned - self._held.keys()
-        return self._watch.trouble or self._failure or (f"restoring {len(restoring)} partitions" if restoring else None)
+        return (
+            self._brokers.trouble or self._failure or (f"restoring {len(restoring)} partitions" if restoring else None)
+        )
 
     def assign(self, partitions: Sequence[int]) -> None:
         self._owned = frozenset(partitions)
-        self._watch.places = [CALIBRATIONS, *(("readings", partition) for partition in partitions)]
+        self._brokers.places = [CALIBRATIONS, *(("readings", partition) for partition in partitions)]
         log.info("Given partitions: %s", ", ".join(map(str, sorted(partitions))) or "none")
 
     async def receive(self, partition: int, message: Message) -> None:
@@ -125,7 +127,7 @@ class Scorer:
         self._drained.set()
         with suppress(TimeoutError, UnavailableError):
             async with asyncio.timeout(self._cluster.settings.session_timeout / 2), self._turn:
-                for held in [] if self._watch.trouble else list(self._held.values()):
+                for held in [] if self._brokers.trouble else list(self._held.values()):
                     if held.shard.changed:
                         await self._save(held)
         self._held = {}
@@ -153,19 +155,19 @@ class Scorer:
             await asyncio.sleep(pause_s)
 
     def close(self) -> None:
-        self._vault.close()
+        self._snapshots.close()
         self._reader.close()
 
     def samples(self, per_sensor: bool) -> Iterator[Sample]:
-        held, sighting = list(self._held.values()), self._watch.sighting
-        ends = sighting.ends if sighting else {}
+        held, end_offsets = list(self._held.values()), self._brokers.end_offsets
+        ends = end_offsets.ends if end_offsets else {}
         lag = sum(max(ends.get(h.shard.place, 0) - h.shard.position, 0) for h in held)
-        yield "kafka_up", (), self._watch.trouble is None
+        yield "kafka_up", (), self._brokers.trouble is None
         yield "kafka_partitions", (), len(self._owned or ())
         yield "kafka_lag_messages", ("readings",), lag
-        yield "forwarded_readings_total", (), self._tally.forwarded
+        yield "forwarded_readings_total", (), self._counters.forwarded
         yield "kafka_caught_up_timestamp_seconds", (), self._caught_up_ms / 1000
-        yield from tally_samples(self._tally, [site for each in held for site in each.shard.sites])
+        yield from counter_samples(self._counters, [site for each in held for site in each.shard.sites])
         for each in held:
             as_of_s = each.caught_up.monotonic_s if each.caught_up else each.taken_s
             yield from engine_samples(each.shard.engine, each.shard.lock, each.shard.idle, as_of_s, per_sensor)
@@ -174,13 +176,13 @@ class Scorer:
         inbox, self._inbox, self._inbox_bytes = self._inbox, defaultdict(list), 0
         self._full.clear()
         self._drained.set()
-        owned, sighting = self._owned, self._watch.sighting
-        if owned is None or sighting is None or self._watch.trouble:
+        owned, end_offsets = self._owned, self._brokers.end_offsets
+        if owned is None or end_offsets is None or self._brokers.trouble:
             return
         now_s, outgoing = time.monotonic(), []
         self._held = {partition: held for partition, held in self._held.items() if partition in owned}
         if now_s - self._calibrated_s >= _CALIBRATE_EVERY_S:
-            if sighting.ends[CALIBRATIONS] > self._calibrations_position:
+            if end_offsets.ends[CALIBRATIONS] > self._calibrations_position:
                 await self._read_calibrations()
             for held in list(self._held.values()):
                 if await self._calibrate(held):
@@ -194,7 +196,7 @@ class Scorer:
         # From here until the second send returns, shards are ahead of the brokers, so no snapshot may be taken.
         holding = list(self._held.values())
         for held in holding:
-            outgoing += await self._score(held, inbox[held.shard.partition], sighting)
+            outgoing += await self._score(held, inbox[held.shard.partition], end_offsets)
         await self._send(outgoing)
         outgoing = [message for held in holding for message in held.shard.look_ahead(clock.now_ms())]
         outgoing += [message for held in holding for message in self._pass_time(held)]
@@ -208,18 +210,18 @@ class Scorer:
                 await self._save(held)
                 await self._send(silences)
         self._caught_up_ms = min(
-            (h.caught_up.time_ms if h.caught_up else self._caught_up_ms for h in holding), default=sighting.time_ms
+            (h.caught_up.time_ms if h.caught_up else self._caught_up_ms for h in holding), default=end_offsets.time_ms
         )
         self._save_one_in_background(holding)
 
-    async def _take_over(self, partition: int) -> _Held:
-        held = _Held(Shard(self._cluster, self._tally, partition, self._sites[partition], time.monotonic()))
+    async def _take_over(self, partition: int) -> _OwnedShard:
+        held = _OwnedShard(Shard(self._cluster, self._counters, partition, self._sites[partition], time.monotonic()))
         shard, place = held.shard, held.shard.place
-        if found := await asyncio.wrap_future(self._vault.load(partition)):
+        if found := await asyncio.wrap_future(self._snapshots.load(partition)):
             snapshot, manifest = found
             restore(shard.engine, snapshot)
             shard.position, shard.logged_ms = manifest.position, manifest.logged_ms
-            await self._send(shard.restate())
+            await self._send(shard.republish())
             # The last owner may have published results for all of these, under the snapshot's calibrations.
             ends = await asyncio.to_thread(self._reader.ends, [place])
             await self._read_directly(shard, ends[place])
@@ -230,7 +232,7 @@ class Scorer:
             await self._save(held)
         return held
 
-    async def _score(self, held: _Held, messages: list[Message], sighting: Sighting) -> list[Outgoing]:
+    async def _score(self, held: _OwnedShard, messages: list[Message], end_offsets: EndOffsets) -> list[Outgoing]:
         shard, place, now_s = held.shard, held.shard.place, time.monotonic()
         outgoing = []
         if messages:
@@ -247,8 +249,8 @@ class Scorer:
             else:
                 await self._read_directly(shard, max(message.offset for message in new) + 1)
 
-        if held.awaited is None and sighting is not held.caught_up and place in sighting.ends:
-            held.awaited = sighting
+        if held.awaited is None and end_offsets is not held.caught_up and place in end_offsets.ends:
+            held.awaited = end_offsets
         if (awaited := held.awaited) is not None:
             if now_s - max(held.fed_s, awaited.monotonic_s) > _STALLED_S and not outgoing:
                 await self._read_directly(shard, awaited.ends[place], batches=1)
@@ -259,13 +261,13 @@ class Scorer:
         return outgoing
 
     @staticmethod
-    def _pass_time(held: _Held) -> list[Outgoing]:
+    def _pass_time(held: _OwnedShard) -> list[Outgoing]:
         return held.shard.advance(held.timed.time_ms, held.timed.monotonic_s) if held.timed else []
 
     async def _read_directly(self, shard: Shard, end: int, batches: int | None = None) -> None:
         log_entries = itertools.islice(self._reader.read(shard.place, shard.position, end), batches)
         while self._owned is not None and (batch := await asyncio.to_thread(next, log_entries, None)):
-            clock.heed(message.timestamp_ms for message in batch[0])
+            clock.confirm_step(message.timestamp_ms for message in batch[0])
             await self._send(shard.take(*batch, clock.now_ms(), time.monotonic()))
             await self._send(shard.look_ahead(clock.now_ms()))
 
@@ -281,7 +283,7 @@ class Scorer:
 
         await asyncio.to_thread(read)
 
-    async def _calibrate(self, held: _Held) -> bool:
+    async def _calibrate(self, held: _OwnedShard) -> bool:
         """A snapshot follows each change at once, so that a replay never scores a reading differently."""
         if held.calibrations_seen == self._calibrations_position:
             return False
@@ -292,19 +294,19 @@ class Scorer:
             log.info("%s: now scoring with calibration %d", record.site, record.version)
         return bool(new)
 
-    def _save(self, held: _Held) -> Awaitable[None]:
+    def _save(self, held: _OwnedShard) -> Awaitable[None]:
         """The state is copied at once, and written in turn."""
         shard = held.shard
         held.saved_s, shard.changed = time.monotonic(), False
         snapshot = take_snapshot(shard.engine)
-        return asyncio.wrap_future(self._vault.save(shard.partition, snapshot, shard.position, shard.logged_ms))
+        return asyncio.wrap_future(self._snapshots.save(shard.partition, snapshot, shard.position, shard.logged_ms))
 
-    def _save_one_in_background(self, holding: Sequence[_Held]) -> None:
+    def _save_one_in_background(self, holding: Sequence[_OwnedShard]) -> None:
         async def finish(saving: Awaitable[None]) -> None:
             try:
                 await saving
             except UnavailableError as error:
-                self._tally.checkpoint_failures += 1
+                self._counters.checkpoint_failures += 1
                 log.warning("A snapshot failed, so a takeover would have more to replay: %s", error)
 
         due_s = time.monotonic() - self._cluster.settings.snapshot_every
@@ -313,7 +315,7 @@ class Scorer:
             self._saving = asyncio.create_task(finish(self._save(min(due, key=lambda held: held.saved_s))))
 
     def _warn_of_keys(self) -> None:
-        if self._tally.forwarded and not self._warned_of_keys:
+        if self._counters.forwarded and not self._warned_of_keys:
             self._warned_of_keys = True
             log.warning(
                 "Readings arrive on other partitions than their sites', so they are passed on, which costs time and "

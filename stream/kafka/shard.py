@@ -12,9 +12,9 @@ from ...data.readings import Outcome, Readings
 from ...data.records import CalibrationRecord
 from ...models._arrays import Codes, Floats, Ints
 from ..engine.core import Engine, Output
-from ..engine.counters import Tally
-from ..engine.idle import IdleWatch
-from ..engine.status import Live, SiteView
+from ..engine.counters import Counters
+from ..engine.idle import IdleTracker
+from ..engine.status import LiveFigures, SiteView
 from .clients import Message, Outgoing, Place
 from .cluster import MAX_MESSAGE_BYTES, Cluster
 from .formats import Status, accepted_messages, output_messages, reading_messages, reject_message
@@ -30,16 +30,18 @@ class Shard:
         changed: Whether there is anything new for a snapshot.
     """
 
-    def __init__(self, cluster: Cluster, tally: Tally, partition: int, sites: Sequence[int], now_s: float) -> None:
-        fleet = tally.fleet
+    def __init__(
+        self, cluster: Cluster, counters: Counters, partition: int, sites: Sequence[int], now_s: float
+    ) -> None:
+        fleet = counters.fleet
         self.partition, self.sites = partition, sites
         self.place: Place = ("readings", partition)
         self.engine = Engine(Fleet([fleet.sites[number] for number in sites]))
         self.lock = threading.Lock()
-        self.idle = IdleWatch(self.engine.fleet, now_s)
+        self.idle = IdleTracker(self.engine.fleet, now_s)
         self.position = self.logged_ms = 0
         self.changed = False
-        self._cluster, self._tally, self._fleet = cluster, tally, fleet
+        self._cluster, self._counters, self._fleet = cluster, counters, fleet
         # Someone may add partitions to the readings topic alone. They hold no site, and share the others' outputs.
         self._outlet = partition % cluster.settings.partitions
         self._own_number = np.full(len(fleet.sensor_ids), -1)
@@ -65,9 +67,9 @@ class Shard:
         self.logged_ms = int(logged_ms.max(initial=self.logged_ms))
         self.idle.heard(local.sensor[processed.to_journal], now_s)
         self._unreported |= dict.fromkeys(np.unique(fleet.site_of[kept.sensor]).tolist())
-        self._tally.count_readings(ours.sensor, processed.outcome)
-        self._tally.count_refused(decoded.refused)
-        self._tally.forwarded += len(readings) - len(ours)
+        self._counters.count_readings(ours.sensor, processed.outcome)
+        self._counters.count_refused(decoded.refused)
+        self._counters.forwarded += len(readings) - len(ours)
 
         outcome, limit = np.zeros(len(readings), np.int8), np.zeros(len(readings))
         outcome[own], limit[own] = processed.outcome, processed.limit
@@ -95,9 +97,9 @@ class Shard:
             output = self.engine.notice_silence(now_ms, self.idle.idle(now_s), self.idle.unheard(now_s))
         return list(self._publish(output))
 
-    def restate(self) -> list[Outgoing]:
+    def republish(self) -> list[Outgoing]:
         """The health alerts of a snapshot, in case its writer died before it could send them."""
-        return list(self._publish(Output(alerts=self.engine.health.restate())))
+        return list(self._publish(Output(alerts=self.engine.health.republish())))
 
     def calibrate(self, records: Mapping[str, CalibrationRecord]) -> list[CalibrationRecord]:
         """Take up those of our sites' calibrations that are new, and return them."""
@@ -113,7 +115,7 @@ class Shard:
         while self._unreported and sensors > 0:
             del self._unreported[number := next(iter(self._unreported))]
             view = SiteView.of(self.engine, number)
-            figures = Live.of(view).sensors
+            figures = LiveFigures.of(view).sensors
             sensors -= len(figures)
             # A sensor's figures take well under 4 kB.
             for start in range(0, len(figures), at_once := MAX_MESSAGE_BYTES // 4000):
@@ -121,7 +123,7 @@ class Shard:
                 yield Outgoing("status", self._outlet, view.site.id.encode(), value)
 
     def _publish(self, output: Output) -> Iterator[Outgoing]:
-        self._tally.count_output(output)
+        self._counters.count_output(output)
         return output_messages(output, self._outlet)
 
     def _rejects(

@@ -49,7 +49,7 @@ class Manifest(msgspec.Struct, frozen=True):
         return [f"{self.id}/{number}".encode() for number in range(self.chunks)]
 
 
-class Vault:
+class KafkaSnapshotStore:
     """One thread does its work in order, so that an older snapshot can never make a newer one obsolete."""
 
     def __init__(self, cluster: Cluster) -> None:

@@ -34,7 +34,7 @@ _REPLAY_BATCH = 500_000
 log = logging.getLogger(__name__)
 
 
-class Monitor:
+class DurableEngine:
     """One thread gives it inputs. Others may look at `engine` while they hold `lock`."""
 
     def __init__(self, fleet: Fleet, store: Store) -> None:
@@ -168,9 +168,9 @@ class Monitor:
             elif isinstance(entry, CalibrationRecord):
                 self.engine.calibrate(entry)
         self._replay(waiting)
-        for bank in self.engine.banks:
-            bank.gauges.ramps[:] = 0  # Prometheus has counted the replayed ones before.
-        save_output(self._store, Output(alerts=self.engine.health.restate()))
+        for group in self.engine.sensor_groups:
+            group.gauges.ramps[:] = 0  # Prometheus has counted the replayed ones before.
+        save_output(self._store, Output(alerts=self.engine.health.republish()))
         followed = self.engine.open_alert_ids()
         resolve_orphans(self._store, self.engine.fleet, lambda alert: alert.id not in followed)
         self.refresh()

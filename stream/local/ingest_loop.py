@@ -16,14 +16,14 @@ from ...data.readings import Readings
 from ...data.store.journal import Tick
 from ...data.store.snapshots import Snapshot
 from ...models._arrays import NEVER, Floats, Ints
-from ..backend import UnavailableError, Verdicts
-from ..engine.counters import Tally
-from ..engine.idle import IdleWatch
+from ..backend import Outcomes, UnavailableError
+from ..engine.counters import Counters
+from ..engine.idle import IdleTracker
 from ..engine.snapshot import take_snapshot
-from ..engine.status import Live, SiteView
+from ..engine.status import LiveFigures, SiteView
 from ..metrics.engine_samples import engine_samples
 from ..metrics.exposition import Sample
-from .durable_engine import Monitor
+from .durable_engine import DurableEngine
 
 _TICK_S = 0.5
 _GROUP_READINGS = 100_000
@@ -33,20 +33,20 @@ CHECKPOINT_S = 300.0
 # A snapshot grows with the fleet, so a larger one must not take them more often.
 _CHECKPOINT_READINGS_A_SENSOR = 200
 
-_Job = tuple[Readings, Future[Verdicts]]
+_Job = tuple[Readings, Future[Outcomes]]
 
 log = logging.getLogger(__name__)
 
 
-class Pipeline:
+class IngestLoop:
     """Batches that arrive while one is being committed share the next commit."""
 
-    def __init__(self, monitor: Monitor, tally: Tally, on_failure: Callable[[], None]) -> None:
-        self.monitor = monitor
-        self.fleet = monitor.engine.fleet
-        self.idle = IdleWatch(self.fleet, time.monotonic())
+    def __init__(self, durable: DurableEngine, counters: Counters, on_failure: Callable[[], None]) -> None:
+        self.durable = durable
+        self.fleet = durable.engine.fleet
+        self.idle = IdleTracker(self.fleet, time.monotonic())
         self.failed = False
-        self._tally = tally
+        self._counters = counters
         self._on_failure = on_failure
         self._jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
         self._admission = threading.Lock()
@@ -55,12 +55,12 @@ class Pipeline:
         self._housekeeper = ThreadPoolExecutor(1, "checkpoint")
         self._checkpoint: Future[None] | None = None
         # One checkpoint is written at a time, so all can use the same memory.
-        self._spare = take_snapshot(monitor.engine)
+        self._spare = take_snapshot(durable.engine)
         self._checkpoint_due_s = time.monotonic() + CHECKPOINT_S
         self._since_checkpoint = 0
         self._archived_s = time.monotonic()
 
-    def __enter__(self) -> "Pipeline":
+    def __enter__(self) -> "IngestLoop":
         self._thread.start()
         return self
 
@@ -70,16 +70,16 @@ class Pipeline:
         self._housekeeper.shutdown()
         if not self.failed:
             with suppress(UnavailableError):
-                self._write_checkpoint(*self.monitor.snapshot(self._spare))
+                self._write_checkpoint(*self.durable.snapshot(self._spare))
 
     @property
     def trouble(self) -> str | None:
         """Why readings are being refused, if they are."""
-        return "the service is stopping" if self._stopping else self.monitor.trouble
+        return "the service is stopping" if self._stopping else self.durable.trouble
 
-    def submit(self, readings: Readings) -> Future[Verdicts]:
+    def submit(self, readings: Readings) -> Future[Outcomes]:
         """The future ends when the readings are on disk, or with `UnavailableError`."""
-        future: Future[Verdicts] = Future()
+        future: Future[Outcomes] = Future()
         future.set_running_or_notify_cancel()
         with self._admission:
             if self._stopping:
@@ -88,23 +88,23 @@ class Pipeline:
                 self._jobs.put((readings, future))
         return future
 
-    def live(self, site: int) -> Live:
-        with self.monitor.lock:
-            view = SiteView.of(self.monitor.engine, site)
-        return Live.of(view)
+    def live(self, site: int) -> LiveFigures:
+        with self.durable.lock:
+            view = SiteView.of(self.durable.engine, site)
+        return LiveFigures.of(view)
 
     def newest(self) -> tuple[Ints, Floats]:
         time_ms, ghi = np.empty(len(self.fleet.sensor_ids), np.int64), np.empty(len(self.fleet.sensor_ids))
-        with self.monitor.lock:
-            for bank in self.monitor.engine.banks:
-                slot, gauge = bank.sequencer.newest_slot, bank.gauges.newest
-                time_ms[bank.sensors] = np.where(slot == NEVER, NEVER, slot * bank.step_ms)
-                ghi[bank.sensors] = np.where(gauge["time_ms"] == NEVER, np.nan, gauge["ghi"])
+        with self.durable.lock:
+            for group in self.durable.engine.sensor_groups:
+                slot, gauge = group.sequencer.newest_slot, group.gauges.newest
+                time_ms[group.sensors] = np.where(slot == NEVER, NEVER, slot * group.step_ms)
+                ghi[group.sensors] = np.where(gauge["time_ms"] == NEVER, np.nan, gauge["ghi"])
         return time_ms, ghi
 
     def samples(self, per_sensor: bool) -> Iterator[Sample]:
-        yield "store_writable", (), self.monitor.trouble is None
-        yield from engine_samples(self.monitor.engine, self.monitor.lock, self.idle, time.monotonic(), per_sensor)
+        yield "store_writable", (), self.durable.trouble is None
+        yield from engine_samples(self.durable.engine, self.durable.lock, self.idle, time.monotonic(), per_sensor)
 
     def _close(self) -> None:
         with self._admission:
@@ -144,41 +144,41 @@ class Pipeline:
 
     def _ingest(self, jobs: list[_Job]) -> None:
         readings = Readings.join([readings for readings, _ in jobs])
-        clock.heed(readings.time_ms)
+        clock.confirm_step(readings.time_ms)
         try:
-            processed = self.monitor.ingest(readings, clock.now_ms())
+            processed = self.durable.ingest(readings, clock.now_ms())
         except UnavailableError as error:
             for _, future in jobs:
                 future.set_exception(error)
             return
         self.idle.heard(readings.sensor[processed.to_journal], time.monotonic())
-        self._tally.count_readings(readings.sensor, processed.outcome)
+        self._counters.count_readings(readings.sensor, processed.outcome)
         self._since_checkpoint += len(readings)
         ends = np.cumsum([len(readings) for readings, _ in jobs])
         for (own, future), end in zip(jobs, ends, strict=True):
             future.set_result((processed.outcome[end - len(own) : end], processed.limit[end - len(own) : end]))
         with suppress(UnavailableError):
-            self.monitor.look_ahead()
+            self.durable.look_ahead()
 
     def _tick(self) -> None:
         now_s = time.monotonic()
         enough = max(CHECKPOINT_READINGS, _CHECKPOINT_READINGS_A_SENSOR * len(self.fleet.sensor_ids))
         due = self._since_checkpoint >= enough or now_s >= self._checkpoint_due_s
         with suppress(UnavailableError):
-            self.monitor.advance(Tick(clock.now_ms(), self.idle.idle(now_s), self.idle.unheard(now_s)))
+            self.durable.advance(Tick(clock.now_ms(), self.idle.idle(now_s), self.idle.unheard(now_s)))
             if due and (self._checkpoint is None or self._checkpoint.done()):
                 # History takes a file for each site however little is new, so under a flood some checkpoints skip it.
                 archive = now_s - self._archived_s >= CHECKPOINT_S / 10
                 self._checkpoint = self._housekeeper.submit(
-                    self._write_checkpoint, *self.monitor.snapshot(self._spare), archive
+                    self._write_checkpoint, *self.durable.snapshot(self._spare), archive
                 )
                 self._archived_s = now_s if archive else self._archived_s
                 self._checkpoint_due_s, self._since_checkpoint = now_s + CHECKPOINT_S, 0
 
     def _write_checkpoint(self, snapshot: Snapshot, seq: int, archive: bool = True) -> None:
         try:
-            self.monitor.checkpoint(snapshot, seq, archive)
+            self.durable.checkpoint(snapshot, seq, archive)
         except Exception as error:
-            self._tally.checkpoint_failures += 1
+            self._counters.checkpoint_failures += 1
             expected = isinstance(error, OSError | sqlite3.Error)
             log.error("A checkpoint failed; the journal still has every reading: %s", error, exc_info=not expected)

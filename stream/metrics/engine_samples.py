@@ -1,4 +1,4 @@
-"""An engine's live figures as metrics, worked out for all of a bank's sites at once."""
+"""An engine's live figures as metrics, worked out for all of a sensor group's sites at once."""
 
 import threading
 from collections.abc import Iterator
@@ -11,8 +11,8 @@ from ...models._arrays import NEVER, Bools, Floats
 from ...models.ramps.scoring import CLASS_NAMES
 from ...models.variability.wavelet import WaveletIndices
 from ..engine.core import Engine
-from ..engine.idle import IdleWatch
-from ..engine.sensor_group import Bank
+from ..engine.idle import IdleTracker
+from ..engine.sensor_group import SensorGroup
 from ..engine.status import SiteView
 from .exposition import WATTS, Sample
 
@@ -22,29 +22,31 @@ _SILENT_AFTER_STEPS = 3
 
 
 def engine_samples(
-    engine: Engine, lock: threading.Lock, idle: IdleWatch, now_s: float, per_sensor: bool
+    engine: Engine, lock: threading.Lock, idle: IdleTracker, now_s: float, per_sensor: bool
 ) -> Iterator[Sample]:
     """Without the sensors that had gone silent by `now_s` on the watch's clock."""
     fleet, reporting = engine.fleet, np.zeros(len(engine.fleet.sensor_ids), bool)
-    for bank in engine.banks:
-        heard = ~idle.idle(now_s, max(_SILENT_AFTER_STEPS * bank.step_s, _SILENT_AFTER_S))[bank.sensors]
-        reporting[bank.sensors] = heard & (bank.gauges.newest["time_ms"] != NEVER)
-        yield from _bank_samples(engine, lock, bank, reporting[bank.sensors], per_sensor)
+    for group in engine.sensor_groups:
+        heard = ~idle.idle(now_s, max(_SILENT_AFTER_STEPS * group.step_s, _SILENT_AFTER_S))[group.sensors]
+        reporting[group.sensors] = heard & (group.gauges.newest["time_ms"] != NEVER)
+        yield from _group_samples(engine, lock, group, reporting[group.sensors], per_sensor)
     for number in sorted({fleet.site_index[site] for part in engine.parts for site in part.fleet.site_index}):
         with lock:
             view = SiteView.of(engine, number)
         yield from _outlook_samples(view, reporting[fleet.sensors_at(number)], per_sensor)
 
 
-def _bank_samples(engine: Engine, lock: threading.Lock, bank: Bank, live: Bools, per_sensor: bool) -> Iterator[Sample]:
+def _group_samples(
+    engine: Engine, lock: threading.Lock, group: SensorGroup, live: Bools, per_sensor: bool
+) -> Iterator[Sample]:
     fleet = engine.fleet
-    numbers, first, counts = np.unique(fleet.site_of[bank.sensors], return_index=True, return_counts=True)
+    numbers, first, counts = np.unique(fleet.site_of[group.sensors], return_index=True, return_counts=True)
     sites = [fleet.sites[number].id for number in numbers.tolist()]
     with lock:
-        slot, newest = bank.sequencer.newest_slot.copy(), bank.gauges.newest.copy()
-        windows, ramps = bank.gauges.windows.copy(), bank.gauges.ramps.copy()
-        power, boundaries = bank.wavelets.recent(slice(None), slot), bank.class_table[numbers, :, 4:]
-        provisional, records = bank.provisional[numbers].any(axis=1), [engine.calibrations.get(site) for site in sites]
+        slot, newest = group.sequencer.newest_slot.copy(), group.gauges.newest.copy()
+        windows, ramps = group.gauges.windows.copy(), group.gauges.ramps.copy()
+        power, boundaries = group.wavelets.recent(slice(None), slot), group.class_table[numbers, :, 4:]
+        provisional, records = group.provisional[numbers].any(axis=1), [engine.calibrations.get(site) for site in sites]
 
     def series(name: str, values: ArrayLike, *labels: str) -> Iterator[Sample]:
         return ((name, (site, *labels), value) for site, value in zip(sites, np.asarray(values).tolist(), strict=True))
@@ -57,13 +59,13 @@ def _bank_samples(engine: Engine, lock: threading.Lock, bank: Bank, live: Bools,
     yield from series("sensors", counts)
     yield from series("sensors_reporting", np.add.reduceat(live, first, dtype=float))
     yield from series(
-        "last_reading_timestamp_seconds", np.fmax.reduceat(np.where(slot == NEVER, np.nan, slot * bank.step_s), first)
+        "last_reading_timestamp_seconds", np.fmax.reduceat(np.where(slot == NEVER, np.nan, slot * group.step_s), first)
     )
     yield from series("calibration_version", np.array([record.version if record else 0 for record in records]))
     yield from series("calibration_provisional", provisional)
     yield from series(f"ghi_{WATTS}", mean(newest["ghi"]))
     yield from series(f"clear_sky_ghi_{WATTS}", mean(newest["clear_sky"]))
-    for window, key in enumerate(map(window_key, bank.windows_s)):
+    for window, key in enumerate(map(window_key, group.windows_s)):
         for name, peak in (("ramp_peak_z", "peak_z"), (f"ramp_peak_{WATTS}", "peak_size")):
             lately = np.maximum(windows[peak], windows[f"earlier_{peak}"])[:, window]
             yield from series(name, np.maximum.reduceat(np.where(live, lately, -np.inf), first), key)
@@ -71,9 +73,9 @@ def _bank_samples(engine: Engine, lock: threading.Lock, bank: Bank, live: Bools,
             yield from series("ramps_total", np.add.reduceat(ramps[:, window, level], first), key, name)
         for level, name in enumerate(CLASS_NAMES[1:]):
             yield from series("class_boundary_z", boundaries[:, window, level], key, name)
-    for level, persistence_s in enumerate(WaveletIndices(bank.step_s, power[0]).persistence_s):
+    for level, persistence_s in enumerate(WaveletIndices(group.step_s, power[0]).persistence_s):
         yield from series("wavelet_power", mean(power[:, level]), window_key(persistence_s))
-    for sensor, ghi in zip(bank.sensors[live], newest["ghi"][live], strict=True) if per_sensor else ():
+    for sensor, ghi in zip(group.sensors[live], newest["ghi"][live], strict=True) if per_sensor else ():
         yield f"sensor_ghi_{WATTS}", (fleet.sites[fleet.site_of[sensor]].id, fleet.sensor_ids[sensor]), ghi
 
 

@@ -65,10 +65,10 @@ FAMILIES: dict[str, tuple[tuple[str, ...], str]] = {
 
 #: A key of `FAMILIES`, the values of its labels, and a value. One that is not finite is left out.
 Sample = tuple[str, tuple[str, ...], float]
-Source = Callable[[], Iterable[Sample]]
+Collector = Callable[[], Iterable[Sample]]
 
 
-def exposition(sources: Sequence[Source]) -> bytes:
+def exposition(sources: Sequence[Collector]) -> bytes:
     """Prometheus's text format. Its client library would take seconds over a fleet's 75,000 series."""
     lines = {
         name: [

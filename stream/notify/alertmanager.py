@@ -13,12 +13,12 @@ from ...data import clock
 from ...data.fleet import Fleet
 from ...data.records import Alert
 from ...data.settings import AlertmanagerSettings, Severity
-from ...data.store.outbox import Outbox, Owed
+from ...data.store.outbox import Outbox, OutboxEntry
 from ...models.solar.station import to_datetime, to_ms
 from ..alerts.wording import ADVICE
 from .notification import link_to
-from .notifier import Courier
-from .posting import Poster
+from .notifier import Notifier
+from .posting import HttpPoster
 
 # As in Prometheus: an alert lapses after four missed sendings, so none fires for ever if we die.
 _LAPSES_AFTER_RESENDS = 4
@@ -35,12 +35,12 @@ _NAMES = {
 class Plan:
     """What to send now, and when to look again at the latest."""
 
-    firing: list[Owed] = field(default_factory=list)
-    resolved: list[Owed] = field(default_factory=list)
+    firing: list[OutboxEntry] = field(default_factory=list)
+    resolved: list[OutboxEntry] = field(default_factory=list)
     again_in_s: float = math.inf
 
 
-def plan(owed: list[Owed], resend_due: bool, min_firing_s: float, now_ms: int) -> Plan:
+def plan(owed: list[OutboxEntry], resend_due: bool, min_firing_s: float, now_ms: int) -> Plan:
     """An alert fires for at least `min_firing_s`: Alertmanager tells nobody of one that ends within `group_wait`."""
     result = Plan()
     for each in owed:
@@ -56,14 +56,14 @@ def plan(owed: list[Owed], resend_due: bool, min_firing_s: float, now_ms: int) -
     return result
 
 
-class AlertmanagerCourier(Courier):
+class AlertmanagerNotifier(Notifier):
     def __init__(
         self, url: str, settings: AlertmanagerSettings, token: str | None, fleet: Fleet, page_url: str
     ) -> None:
         super().__init__(url)
         self._settings, self._page_url = settings, page_url
         self._simulated = {site.id for site in fleet.sites if site.simulated}
-        self._poster = Poster(httpx.URL(f"{url.rstrip('/')}/api/v2/alerts"), token)
+        self._poster = HttpPoster(httpx.URL(f"{url.rstrip('/')}/api/v2/alerts"), token)
         self._resend_s = self._wake_s = 0.0
 
     def deliver(self, outbox: Outbox) -> float:

@@ -10,22 +10,24 @@ from email.message import EmailMessage
 
 from ...data.errors import quoted
 from ...data.settings import SmtpSettings
-from .notification import Notice
+from .notification import Notification
 from .notifier import DeliveryError
 
 _TIMEOUT_S = 20
 _PORTS = {"starttls": 587, "tls": 465, "none": 25}
 
 
-def as_mail(notice: Notice, sender: str, recipient: str) -> bytes:
+def as_mail(notification: Notification, sender: str, recipient: str) -> bytes:
     mail, domain = EmailMessage(email.policy.SMTP), sender.rpartition("@")[2]
     mail["From"], mail["To"], mail["Date"] = f"rampwatch <{sender}>", recipient, email.utils.formatdate(usegmt=True)
-    mail["Message-ID"] = f"<{notice.id}@{domain}>"
-    mail["References"] = f"<{notice.alert.id}@{domain}>"  # Puts an alert's mails in one thread.
+    mail["Message-ID"] = f"<{notification.id}@{domain}>"
+    mail["References"] = f"<{notification.alert.id}@{domain}>"  # Puts an alert's mails in one thread.
     mail["Auto-Submitted"] = "auto-generated"
-    mail.set_content(f"{notice.headline}\n\n{notice.details}\n\n{notice.link}\n", cte="quoted-printable")
+    mail.set_content(
+        f"{notification.headline}\n\n{notification.details}\n\n{notification.link}\n", cte="quoted-printable"
+    )
     # EmailMessage would decode an id such as =?utf-8?q?=0A?= into a line break, so the subject is encoded whole.
-    subject = Header(notice.headline, "utf-8", header_name="Subject").encode(linesep="\r\n")
+    subject = Header(notification.headline, "utf-8", header_name="Subject").encode(linesep="\r\n")
     return f"Subject: {subject}\r\n".encode() + mail.as_bytes()
 
 
@@ -34,7 +36,7 @@ class Mailer:
         self._settings, self._tls, self._password = settings, tls, password
         self._address = settings.host, settings.port or _PORTS[settings.security]
 
-    def send(self, recipient: str, notice: Notice) -> None:
+    def send(self, recipient: str, notification: Notification) -> None:
         settings = self._settings
         try:
             with closing(self._connect()) as server:
@@ -42,7 +44,7 @@ class Mailer:
                     server.starttls(context=self._tls)
                 if settings.username:
                     server.login(settings.username, self._password or "")
-                server.sendmail(settings.sender, [recipient], as_mail(notice, settings.sender, recipient))
+                server.sendmail(settings.sender, [recipient], as_mail(notification, settings.sender, recipient))
                 with suppress(OSError):
                     server.quit()
         except (OSError, UnicodeError) as error:

@@ -9,15 +9,15 @@ from ...data import clock
 from ...data.fleet import Fleet
 from ...data.records import Alert
 from ...data.settings import Receiver
-from ...data.store.outbox import Outbox, Owed
-from .notification import Change, Notice
-from .notifier import Courier, DeliveryError
+from ...data.store.outbox import Outbox, OutboxEntry
+from .notification import Change, Notification
+from .notifier import DeliveryError, Notifier
 
 # Each record waits for the disk. A crash repeats the messages since the last, under the same ids.
 _RECORD_EVERY_S = 0.1
 
 
-def news_in(owed: Owed, send_resolved: bool) -> Change | None:
+def news_in(owed: OutboxEntry, send_resolved: bool) -> Change | None:
     """An alert that came and went unheard is one message, which says that it is over."""
     if owed.alert.end is not None:
         return "resolved" if send_resolved or owed.known_as is None else None
@@ -26,9 +26,9 @@ def news_in(owed: Owed, send_resolved: bool) -> Change | None:
     return "escalated" if (owed.known_as, owed.alert.severity) == ("warning", "critical") else None
 
 
-class Messenger(Courier):
+class MessageNotifier(Notifier):
     def __init__(
-        self, name: str, settings: Receiver, send: Callable[[Notice], None], fleet: Fleet, page_url: str
+        self, name: str, settings: Receiver, send: Callable[[Notification], None], fleet: Fleet, page_url: str
     ) -> None:
         super().__init__(name)
         self._settings, self._send, self._fleet, self._page_url = settings, send, fleet, page_url
@@ -41,7 +41,7 @@ class Messenger(Courier):
 
     def deliver(self, outbox: Outbox) -> float:
         owed = [each for each in outbox.owed(self.name, clock.now_ms(), only_pending=True) if each.pending]
-        done: list[Owed] = []
+        done: list[OutboxEntry] = []
         record_by_s = time.monotonic() + _RECORD_EVERY_S
         try:
             # A message that the receiver objects to goes to the back, where it holds up no other.
@@ -57,20 +57,20 @@ class Messenger(Courier):
             self._record(outbox, done)
         return math.inf
 
-    def _tell(self, owed: Owed) -> None:
+    def _tell(self, owed: OutboxEntry) -> None:
         try:
             if change := news_in(owed, self._settings.send_resolved):
-                self._send(Notice.of(change, owed.alert, self._fleet, self._page_url))
+                self._send(Notification.of(change, owed.alert, self._fleet, self._page_url))
         except DeliveryError as error:
             self._objections[owed.alert.id] += error.of_message
             raise
         self._objections.pop(owed.alert.id, None)
 
-    def _record(self, outbox: Outbox, done: list[Owed]) -> None:
+    def _record(self, outbox: Outbox, done: list[OutboxEntry]) -> None:
         if done:
             firing, resolved = ([each for each in done if bool(each.alert.end) == ended] for ended in (False, True))
             outbox.delivered(self.name, firing, resolved, clock.now_ms())
             done.clear()
 
     def send_test(self, alert: Alert) -> None:
-        self._send(Notice.of("test", alert, self._fleet, self._page_url))
+        self._send(Notification.of("test", alert, self._fleet, self._page_url))

@@ -15,7 +15,7 @@ Change = Literal["opened", "escalated", "resolved", "test"]
 
 
 @dataclass(frozen=True)
-class Notice:
+class Notification:
     """One piece of news about an alert.
 
     Attributes:

@@ -38,7 +38,7 @@ class DeliveryError(Exception):
         self.of_message, self.retry_after_s = of_message, retry_after_s
 
 
-class Courier(abc.ABC):
+class Notifier(abc.ABC):
     """Works off one receiver's part of the outbox. `name` is its key there, and its label in the metrics."""
 
     def __init__(self, name: str) -> None:

@@ -15,7 +15,7 @@ _EXCERPT_BYTES = 200
 _OF_THE_MESSAGE = (400, 413, 422)
 
 
-class Poster:
+class HttpPoster:
     """The address can be a secret, as Slack's are, so no error shows it. Redirects are not followed."""
 
     def __init__(self, url: httpx.URL, token: str | None, tls: ssl.SSLContext | None = None) -> None:

@@ -1,4 +1,4 @@
-"""The couriers that a configuration asks for."""
+"""The notifiers that a configuration asks for."""
 
 import functools
 
@@ -7,44 +7,44 @@ import httpx
 from ...data.config import Config, read_secret, read_token
 from ...data.errors import ConfigError
 from ...data.settings import Receiver, SmtpSettings
-from .alertmanager import AlertmanagerCourier
+from .alertmanager import AlertmanagerNotifier
 from .mail import Mailer
-from .message_notifier import Messenger
-from .notification import Notice
-from .notifier import Courier
-from .posting import Poster
+from .message_notifier import MessageNotifier
+from .notification import Notification
+from .notifier import Notifier
+from .posting import HttpPoster
 from .webhook import as_json, as_slack
 
 ALERTMANAGER_TOKEN_VARIABLE = "RAMPWATCH_ALERTMANAGER_TOKEN"
 SMTP_PASSWORD_VARIABLE = "RAMPWATCH_SMTP_PASSWORD"
 
 
-def make_couriers(config: Config, own_url: str) -> list[Courier]:
+def make_notifiers(config: Config, own_url: str) -> list[Notifier]:
     """Links point to `server.public_url`, or else to `own_url`."""
     settings, page_url = config.settings, config.settings.server.public_url or own_url
     token = read_token(config.optional_path(settings.alertmanager.token_file), ALERTMANAGER_TOKEN_VARIABLE)
-    couriers: list[Courier] = [
-        AlertmanagerCourier(url, settings.alertmanager, token, config.fleet, page_url)
+    notifiers: list[Notifier] = [
+        AlertmanagerNotifier(url, settings.alertmanager, token, config.fleet, page_url)
         for url in dict.fromkeys(settings.alertmanager.urls)
     ]
     mailer = _mailer(config, settings.smtp) if settings.smtp else None
     for number, receiver in enumerate(settings.receivers):
         if receiver.type != "email":
             send = functools.partial(_post, _poster(config, receiver, f"receivers[{number}]"), receiver)
-            couriers.append(Messenger(receiver.name, receiver, send, config.fleet, page_url))
+            notifiers.append(MessageNotifier(receiver.name, receiver, send, config.fleet, page_url))
         # Each address has a queue of its own, so that one full mailbox neither delays nor repeats the others' mail.
         for address in dict.fromkeys(receiver.to):
             assert mailer is not None
             send = functools.partial(mailer.send, address)
-            couriers.append(Messenger(f"{receiver.name}/{address}", receiver, send, config.fleet, page_url))
-    return couriers
+            notifiers.append(MessageNotifier(f"{receiver.name}/{address}", receiver, send, config.fleet, page_url))
+    return notifiers
 
 
-def _post(poster: Poster, receiver: Receiver, notice: Notice) -> None:
-    poster.post(as_slack(notice) if receiver.type == "slack" else as_json(notice))
+def _post(poster: HttpPoster, receiver: Receiver, notification: Notification) -> None:
+    poster.post(as_slack(notification) if receiver.type == "slack" else as_json(notification))
 
 
-def _poster(config: Config, receiver: Receiver, table: str) -> Poster:
+def _poster(config: Config, receiver: Receiver, table: str) -> HttpPoster:
     try:
         url = httpx.URL(receiver.url or read_secret(None, config.optional_path(receiver.url_file)) or "")
         usable = url.scheme in ("http", "https") and bool(url.host) and (url.port or 1) < 2**16
@@ -54,7 +54,7 @@ def _poster(config: Config, receiver: Receiver, table: str) -> Poster:
         key = "url" if receiver.url is not None else "url_file"
         raise ConfigError(f"{config.path}: {table}.{key} must give an address such as https://example.com/hook")
     tls = config.tls_context(table, receiver) if receiver.ca_file else None
-    return Poster(url, read_token(config.optional_path(receiver.token_file), None), tls)
+    return HttpPoster(url, read_token(config.optional_path(receiver.token_file), None), tls)
 
 
 def _mailer(config: Config, settings: SmtpSettings) -> Mailer:

@@ -5,22 +5,22 @@ from typing import Any
 
 import msgspec
 
-from .notification import Notice
+from .notification import Notification
 
 
-def as_json(notice: Notice) -> dict[str, Any]:
+def as_json(notification: Notification) -> dict[str, Any]:
     """The alert's own fields, and what has happened to it."""
-    return msgspec.structs.asdict(notice.alert) | {
-        "change": notice.change,
-        "notification_id": notice.id,
-        "text": notice.headline,
-        "site_name": (notice.site and notice.site.name) or notice.alert.site,
-        "simulated": bool(notice.site and notice.site.simulated),
-        "url": notice.link,
+    return msgspec.structs.asdict(notification.alert) | {
+        "change": notification.change,
+        "notification_id": notification.id,
+        "text": notification.headline,
+        "site_name": (notification.site and notification.site.name) or notification.alert.site,
+        "simulated": bool(notification.site and notification.site.simulated),
+        "url": notification.link,
     }
 
 
-def as_slack(notice: Notice) -> dict[str, Any]:
+def as_slack(notification: Notification) -> dict[str, Any]:
     """Slack takes &, < and > for markup. Its imitators also call everyone on a plain @channel."""
-    text = f"{notice.headline}\n{notice.details}".replace("@", "@\N{ZERO WIDTH SPACE}")
-    return {"text": html.escape(f"{text}\n{notice.link}", quote=False), "mrkdwn": False, "unfurl_links": False}
+    text = f"{notification.headline}\n{notification.details}".replace("@", "@\N{ZERO WIDTH SPACE}")
+    return {"text": html.escape(f"{text}\n{notification.link}", quote=False), "mrkdwn": False, "unfurl_links": False}

@@ -20,7 +20,7 @@ from ...data.settings import MqttSettings
 from ...models._arrays import NEVER
 from ..backend import Backend, UnavailableError
 from ..backoff import Backoff
-from ..engine.counters import Tally
+from ..engine.counters import Counters
 from ..metrics.exposition import Sample
 from .mqtt_payloads import Arrival, Payloads
 
@@ -40,8 +40,8 @@ log = logging.getLogger(__name__)
 class MqttFeed:
     """The session is persistent, so the broker keeps what comes while we are away."""
 
-    def __init__(self, config: Config, settings: MqttSettings, tally: Tally) -> None:
-        self._tally, self._payloads = tally, Payloads(config.fleet)
+    def __init__(self, config: Config, settings: MqttSettings, counters: Counters) -> None:
+        self._counters, self._payloads = counters, Payloads(config.fleet)
         own = (t for t in self._payloads.sensor_of_topic if not any(topic_matches_sub(f, t) for f in settings.topics))
         self._topics = list(dict.fromkeys([*settings.topics, *own]))
         self._address = settings.host, settings.port or (8883 if settings.tls else 1883)
@@ -158,7 +158,7 @@ class MqttFeed:
                 pause_s = backoff.failed()
                 continue
             self._taken, self._dropped = self._taken + len(arrivals), self._dropped + dropped
-            self._tally.count_refused(decoded.refused)
+            self._counters.count_refused(decoded.refused)
             self._explain(receipt, dropped)
             return True
         return False

@@ -20,7 +20,7 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-class Guard:
+class AccessControl:
     def __init__(
         self, app: ASGIApp, token: str | None, on_refusal: Callable[[RefusalError], None], has_page: bool
     ) -> None:

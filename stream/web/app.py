@@ -13,9 +13,9 @@ from starlette.exceptions import HTTPException
 from ...data.errors import StoreError, quoted
 from ...data.store import Store
 from ..backend import Backend
-from ..engine.counters import Tally
-from ..metrics.exposition import Source, exposition
-from .access import Guard
+from ..engine.counters import Counters
+from ..metrics.exposition import Collector, exposition
+from .access import AccessControl
 from .actions import action_routes
 from .ingest import ingest_routes
 from .openapi import openapi_document
@@ -29,9 +29,9 @@ from .replies import STATUS, JsonResponse, RefusalError
 def create_app(
     backend: Backend,
     store: Store,
-    tally: Tally,
+    counters: Counters,
     token: str | None,
-    sources: Sequence[Source],
+    sources: Sequence[Collector],
     troubles: Callable[[], list[str]],
 ) -> FastAPI:
     """The whole interface. `sources` give the metrics, and `troubles` what the page should warn of."""
@@ -40,7 +40,7 @@ def create_app(
     duration = Histogram(
         "rampwatch_ingest_duration_seconds", "From a body's arrival until it is acknowledged.", registry=registry
     )
-    app.include_router(ingest_routes(backend, tally, duration))
+    app.include_router(ingest_routes(backend, counters, duration))
     app.include_router(query_routes(backend, store))
     app.include_router(action_routes(backend.fleet, store, overview.forget))
     app.include_router(page_routes(backend, store, overview, troubles))
@@ -51,7 +51,7 @@ def create_app(
 
 
 def create_probe_app(
-    trouble: Callable[[], str | None], token: str | None, sources: Sequence[Source], has_page: bool = False
+    trouble: Callable[[], str | None], token: str | None, sources: Sequence[Collector], has_page: bool = False
 ) -> tuple[FastAPI, CollectorRegistry]:
     """Probes and metrics, which is all that a worker serves."""
     # FastAPI's own documentation pages load scripts from the internet.
@@ -70,7 +70,7 @@ def create_probe_app(
         count(refusal := _as_refusal(request, error))
         return refusal.response()
 
-    app.add_middleware(Guard, token=token, on_refusal=count, has_page=has_page)
+    app.add_middleware(AccessControl, token=token, on_refusal=count, has_page=has_page)
     for kind in (RefusalError, RequestValidationError, HTTPException, StoreError, sqlite3.Error):
         app.add_exception_handler(kind, refuse)
 

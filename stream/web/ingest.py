@@ -12,7 +12,7 @@ from starlette.requests import ClientDisconnect
 from ...data import clock
 from ...data.messages import MAX_BODY_BYTES, decode_readings
 from ..backend import Backend, UnavailableError
-from ..engine.counters import Tally
+from ..engine.counters import Counters
 from ..sources.stamping import ArrivalStamps
 from .replies import JsonResponse, RefusalError
 
@@ -66,7 +66,7 @@ def _check_size(size: int) -> None:
         raise RefusalError("too_large", f"a body may hold {MAX_BODY_BYTES >> 20} MiB at most; send smaller batches")
 
 
-def ingest_routes(backend: Backend, tally: Tally, duration: Histogram) -> APIRouter:
+def ingest_routes(backend: Backend, counters: Counters, duration: Histogram) -> APIRouter:
     router, bodies, fleet = APIRouter(), _Bodies(), backend.fleet
     stamps = ArrivalStamps(fleet)
     # Decoding takes several times a body's size, and more threads would only take turns at it.
@@ -88,7 +88,7 @@ def ingest_routes(backend: Backend, tally: Tally, duration: Histogram) -> APIRou
                     receipt = decoded.receipt(*await asyncio.wrap_future(backend.submit(decoded.readings)))
                 except UnavailableError as error:
                     raise RefusalError("unavailable", f"{error}; send the batch again") from None
-        tally.count_refused(decoded.refused)
+        counters.count_refused(decoded.refused)
         nothing_readable = not receipt.accepted and list(receipt.reasons) == ["malformed"]
         return JsonResponse(receipt, 400 if nothing_readable else 200)
 

@@ -34,5 +34,5 @@ def test_a_step_back_is_doubted_for_an_hour(machine):
 def test_readings_settle_which_time_is_right(machine, hours, believed):
     ours = clock.Clock()
     machine["step"] = -5 * HOUR_MS
-    ours.heed(START_MS + hour * HOUR_MS for hour in hours)
+    ours.confirm_step(START_MS + hour * HOUR_MS for hour in hours)
     assert ours.now_ms() == START_MS + believed * machine["step"]

@@ -15,8 +15,8 @@ from rampwatch.batch.nightly.run import Request, run_nightly
 from rampwatch.data.config import load_config
 from rampwatch.data.records import Mute
 from rampwatch.data.store import Store
-from rampwatch.stream.local.durable_engine import Monitor
-from rampwatch.stream.notify.receivers import make_couriers
+from rampwatch.stream.local.durable_engine import DurableEngine
+from rampwatch.stream.notify.receivers import make_notifiers
 from tests.support.inputs import EQUATOR_MINUTES, equator_toml, network_toml, readings_of, simulated
 from tests.support.processes import Services, command_after, write_config
 
@@ -48,10 +48,10 @@ def answers(service):
 def fill(config, frame):
     """As a crash leaves it: two snapshots, a journal, unfiled events, an open alert and an undelivered one."""
     with Store(config.data_dir) as store:
-        store.outbox.address_to({courier.name: courier.wants for courier in make_couriers(config, NOWHERE)}, 0)
-        monitor, past = Monitor(config.fleet, store), readings_of(frame[:-300])
-        monitor.ingest(past, now_ms := int(past.time_ms[-1]) + 3_600_000)
-        monitor.checkpoint(*monitor.snapshot())
+        store.outbox.address_to({notifier.name: notifier.wants for notifier in make_notifiers(config, NOWHERE)}, 0)
+        durable, past = DurableEngine(config.fleet, store), readings_of(frame[:-300])
+        durable.ingest(past, now_ms := int(past.time_ms[-1]) + 3_600_000)
+        durable.checkpoint(*durable.snapshot())
         list(run_nightly(store, config.fleet.sites, now_ms, Request()))
         list(run_nightly(store, config.fleet.sites[:1], now_ms, Request(method="paper")))
         store.calibrations.pin("plant", 1)
@@ -59,11 +59,11 @@ def fill(config, frame):
         store.mutes.set(Mute("idle/½", dt.datetime(2199, 1, 1, tzinfo=dt.UTC), "simulated maintenance"))
         for left in range(300, 0, -1):
             minute = readings_of(frame[-left:][:1])
-            monitor.ingest(minute, int(minute.time_ms[0]))
+            durable.ingest(minute, int(minute.time_ms[0]))
             if left == 100:
-                monitor.checkpoint(*monitor.snapshot())
+                durable.checkpoint(*durable.snapshot())
                 store.results.events.file()
-        monitor.look_ahead()
+        durable.look_ahead()
         assert store.results.open_alerts()
         assert store.database.query("SELECT 1 FROM new_events")
         store.database.query("VACUUM")

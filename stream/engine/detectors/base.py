@@ -16,7 +16,7 @@ from ...alerts.changes import episode_change
 from ...alerts.episodes import EpisodeTracker
 
 
-class Part(abc.ABC):
+class Detector(abc.ABC):
     """It has a fleet of its own. Its alerts are episodes under the same rule as ramp alerts, but apart from them."""
 
     kind: AlertKind

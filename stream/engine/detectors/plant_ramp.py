@@ -13,12 +13,12 @@ from ....models._arrays import NEVER, Floats, Ints, State
 from ....models.forecast.plant_output import PlantTracker
 from ....models.ramps.scoring import HIGH, LOW, SEVERE
 from ....models.solar.station import to_datetime
-from .base import Part
+from .base import Detector
 
 _CRITICAL_MULTIPLE = 2
 
 
-class Plants(Part):
+class PlantRampDetector(Detector):
     kind = "plant_ramp"
 
     def __init__(self, whole: Fleet, sites: Sequence[Site]) -> None:

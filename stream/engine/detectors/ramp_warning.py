@@ -13,13 +13,13 @@ from ....data.records import Alert, AlertChange, CalibrationRecord, classes_for,
 from ....data.settings import Site
 from ....models._arrays import NEVER, Floats, Ints, Records, State
 from ....models.forecast import features
-from ....models.forecast.features import FORECAST, NEIGHBOURS, OUTCOME, PENDING, RING, SIGNS
+from ....models.forecast.features import FEATURES, FORECAST, NEIGHBOURS, OUTCOME, PENDING, RING
 from ....models.forecast.learning import LEARNER, RampLearner
 from ....models.forecast.motion import MIN_SENSORS, cloud_motion
 from ....models.ramps.scoring import HIGH, LOW
 from ....models.solar.station import to_datetime
 from ....models.solar.sun import Sun
-from .base import Part
+from .base import Detector
 
 _MOTION_EVERY_S, _MOTION_HOLDS_S, _MOTION_OVER_S, _MOTION_TICKS = 120, 1800, 1000, 120
 _MOTION_SENSORS = 25
@@ -29,14 +29,14 @@ _LEAST_CLEAR_SKY = 200.0
 _PERSISTENCES = np.array([0.4, 3.2, 12.8])
 _STEPS_AT_ONCE = 4096
 
-_MADE = np.dtype([("signs", "f4", SIGNS), ("probability", "f8"), ("warned", "i8")])
+_MADE = np.dtype([("signs", "f4", FEATURES), ("probability", "f8"), ("warned", "i8")])
 _LATEST = np.dtype([("tick", "i8"), ("probability", "f8"), ("ramp", "i8"), ("source", "i8"), ("delta", "f8")])
 _MOTION = np.dtype([("tick", "i8"), ("speed", "f8"), ("from_deg", "f8"), ("quality", "f8")])
 #: A `features.STEP` with its forecast's probability, and whether that called for a warning.
-Witness = Callable[[Records, Floats, Ints], None]
+StepListener = Callable[[Records, Floats, Ints], None]
 
 
-class Forecaster(Part):
+class Forecaster(Detector):
     """Readings are only noted at first, so that what was detected in them can be published before any model runs."""
 
     kind = "ramp_warning"
@@ -53,7 +53,7 @@ class Forecaster(Part):
         self._placed = [self._arrange(number, site) for number, site in enumerate(sites)]
         self._noted: list[tuple[Ints, Ints, Floats, Floats, Floats]] = []
         #: For a backtest: they hear of each step and each cloud motion.
-        self.on_steps: Witness | None = None
+        self.on_steps: StepListener | None = None
         self.on_motion: Callable[[CloudMotion], None] | None = None
 
     def sensor_state(self) -> State:
@@ -94,7 +94,7 @@ class Forecaster(Part):
             (row, tick, ghi, clear_sky, power), done, steps = readings, 0, np.zeros(_STEPS_AT_ONCE, features.STEP)
             while done < len(row):
                 state = self._sensors, self._places, self._rules, self._winds
-                done, count = features.follow(*state, steps, done, row, tick, ghi, clear_sky, power)
+                done, count = features.compute_steps(*state, steps, done, row, tick, ghi, clear_sky, power)
                 changes += self._take_steps(steps[:count], now_ms) if count else []
                 if done < len(row):
                     self._follow_clouds(int(self.fleet.site_of[row[done]]), int(tick[done]), clear_sky[done])
@@ -174,15 +174,15 @@ class Forecaster(Part):
         for i, (number, what, row, pending, ramp) in enumerate(zip(*(each.tolist() for each in columns), strict=True)):
             learner, settings = self._learners[number], self.fleet.sites[number].forecast
             if what == FORECAST:
-                signs = steps["signs"][i]
-                probability[i] = chance = learner.predict(signs.tolist()) if settings.probability else math.nan
+                inputs = steps["features"][i]
+                probability[i] = chance = learner.predict(inputs.tolist()) if settings.probability else math.nan
                 warned[i] = warns = chance >= settings.warn_at and settings.warn and learner.trusted
-                self._made[row, pending] = signs, chance, warns
+                self._made[row, pending] = inputs, chance, warns
             elif what == OUTCOME:
-                signs, chance, warned[i] = self._made[row, pending].item()
+                inputs, chance, warned[i] = self._made[row, pending].item()
                 probability[i] = chance
                 if settings.probability and not math.isnan(chance):
-                    learner.learn(signs.tolist(), chance, ramp != NEVER)
+                    learner.learn(inputs.tolist(), chance, ramp != NEVER)
         if self.on_steps:
             self.on_steps(steps, probability, warned)
 

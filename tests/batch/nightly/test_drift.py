@@ -7,8 +7,8 @@ from rampwatch.batch.importing import import_readings
 from rampwatch.batch.nightly.run import Request, run_nightly
 from rampwatch.models import Series, Station
 from rampwatch.models.quality.change_detection import class_shift, neighbour_ratios, sensor_drift
-from rampwatch.stream.local.durable_engine import Monitor
-from rampwatch.stream.saving import tell_of_drift
+from rampwatch.stream.local.durable_engine import DurableEngine
+from rampwatch.stream.saving import publish_drift_alerts
 from tests.support.inputs import DATE, NOON_S, config_of, equator_toml, readings_of
 
 STATION = Station(0, 0, 300)
@@ -37,7 +37,7 @@ def nights(store, days, swing=lambda day: 0.1, dirt=lambda day: 1):
         frame = pd.DataFrame({"a": ghi, "b": ghi * dirt(day), "c": ghi * 1.02}, time)
         import_readings(store, SITE, readings_of(frame), now_ms := (NOON_S + day * 86400 + 40_000) * 1000)
     (night,) = run_nightly(store, [SITE], now_ms, Request())
-    return night.calibration, [(change.what, change.alert) for change in tell_of_drift(store).alerts]
+    return night.calibration, [(change.what, change.alert) for change in publish_drift_alerts(store).alerts]
 
 
 def test_a_soiled_sensor_is_flagged_until_it_is_cleaned(store):
@@ -45,8 +45,8 @@ def test_a_soiled_sensor_is_flagged_until_it_is_cleaned(store):
     _, [(what, alert)] = nights(store, range(20, 25), dirt=lambda day: 0.93)
     assert (what, alert.kind, alert.sensor) == ("opened", "sensor_drift", "b")
     assert alert.message == "plant: against its neighbours, b reads 7% lower since 2024-04-09"
-    Monitor(FLEET, store)
-    assert (store.results.open_alerts(), tell_of_drift(store).alerts) == ([alert], [])
+    DurableEngine(FLEET, store)
+    assert (store.results.open_alerts(), publish_drift_alerts(store).alerts) == ([alert], [])
     _, [(what, ended)] = nights(store, range(25, 28))
     assert (what, ended.id, store.results.open_alerts()) == ("resolved", alert.id, [])
 

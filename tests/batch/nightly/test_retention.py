@@ -6,7 +6,7 @@ from rampwatch.batch.importing import import_readings
 from rampwatch.batch.nightly.run import Request, run_nightly
 from rampwatch.data.errors import ConfigError
 from rampwatch.data.store import Store
-from rampwatch.stream.local.durable_engine import Monitor
+from rampwatch.stream.local.durable_engine import DurableEngine
 from tests.support.inputs import DATE, EQUATOR_MINUTES, NOON_S, config_of, equator_toml, readings_of, simulated
 
 # Years after the readings, as with a clock that has jumped.
@@ -27,7 +27,7 @@ def night(store, retention):
 
 
 def feed(store, frame=FRAME):
-    Monitor(fleet_with(""), store).ingest(readings_of(frame), NOW_MS)
+    DurableEngine(fleet_with(""), store).ingest(readings_of(frame), NOW_MS)
 
 
 def kept(store):

@@ -12,7 +12,7 @@ from rampwatch.data.store.calibrations import Run
 from rampwatch.data.store.journal import Tick
 from rampwatch.models import Series, Station
 from rampwatch.models.solar.station import to_datetime
-from rampwatch.stream.local.durable_engine import Monitor
+from rampwatch.stream.local.durable_engine import DurableEngine
 from tests.support import measured
 from tests.support.inputs import DATE, EQUATOR_MINUTES, NOON_S, config_of, equator_toml, readings_of, simulated
 from tests.support.nights import jumps, replay_nights
@@ -124,11 +124,11 @@ def test_a_damaged_or_deleted_day_is_left_out(store, caplog):
 
 
 def test_a_day_that_got_late_readings_is_recomputed_as_if_they_had_been_on_time(store):
-    readings, monitor = readings_of(FRAME.loc[str(DATE), ["a"]], FLEET.sensor_ids), Monitor(FLEET, store)
+    readings, durable = readings_of(FRAME.loc[str(DATE), ["a"]], FLEET.sensor_ids), DurableEngine(FLEET, store)
     late = np.arange(len(readings)) // 200 == 1
-    monitor.ingest(readings[~late], NOW_MS)
+    durable.ingest(readings[~late], NOW_MS)
     run(store)
-    monitor.ingest(readings[late], NOW_MS)
+    durable.ingest(readings[late], NOW_MS)
     assert days(store)[0].sky_class == "incomplete"
     run(store)
     (expected,) = Series(EQUATOR_MINUTES, readings.time_ms / 1000, readings.ghi).days()
@@ -138,11 +138,11 @@ def test_a_day_that_got_late_readings_is_recomputed_as_if_they_had_been_on_time(
 
 
 def test_a_live_day_does_not_replace_a_fuller_recomputed_one(store):
-    monitor = Monitor(FLEET, store)
-    monitor.ingest(readings_of(FRAME.loc[str(DATE), ["a"]][:100], FLEET.sensor_ids), NOW_MS)
+    durable = DurableEngine(FLEET, store)
+    durable.ingest(readings_of(FRAME.loc[str(DATE), ["a"]][:100], FLEET.sensor_ids), NOW_MS)
     load(store, 0, 0)
     run(store)
-    monitor.advance(Tick(NOW_MS, np.ones(2, bool), np.zeros(2, bool)))
+    durable.advance(Tick(NOW_MS, np.ones(2, bool), np.zeros(2, bool)))
     assert days(store)[0].coverage > 0.99
 
 

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from rampwatch.batch import dataset as sources
-from rampwatch.batch.dataset import FileSource
+from rampwatch.batch.dataset import FileDataset
 from rampwatch.batch.report.writing import as_csv
 from rampwatch.batch.study.report import study_page
 from rampwatch.batch.study.study import Request, run_study
@@ -28,7 +28,7 @@ NASTY = "=cmd|' /C calc'!A0<img src=x onerror=alert(1)></script>"
 
 def study(frame, station, name="site", windows_s=None, **options):
     tracks = {column: Track(frame.index.as_unit("ms").asi8, frame[column].to_numpy(float)) for column in frame}
-    source = FileSource(name, station, Table(tracks, len(frame), station.step_s))
+    source = FileDataset(name, station, Table(tracks, len(frame), station.step_s))
     asked = {"method": "stable", "windows_s": windows_s or source.windows_s, "day": None, "plant_kw": 1000} | options
     return run_study(source, Request(**asked))
 

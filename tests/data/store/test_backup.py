@@ -10,7 +10,7 @@ from rampwatch.data.readings import EARLIEST_MS, LATEST_MS
 from rampwatch.data.store import Store
 from rampwatch.data.store.backup import back_up
 from rampwatch.data.store.lookup import readings_between
-from rampwatch.stream.local.durable_engine import Monitor
+from rampwatch.stream.local.durable_engine import DurableEngine
 from tests.support.engine_runs import LONG_AFTER_MS
 from tests.support.inputs import DATE, batches_of, config_of, equator_toml, simulated
 from tests.support.processes import RESTLESS, eventually, rampwatch, write_config
@@ -47,7 +47,7 @@ def test_a_backup_of_a_busy_service_restores_and_goes_on_to_the_same_results(tmp
     # The engine of each copy has seen just the readings that the copy holds.
     for number in range(8):
         with Store(tmp_path / f"more{number}") as store:
-            engine = Monitor(config_of(*CONFIG).fleet, store).engine
+            engine = DurableEngine(config_of(*CONFIG).fleet, store).engine
         assert engine.newest_ms(0) == BATCHES[count_readings(store.folder) // 100 - 1].time_ms[-1]
     held = count_readings(restored / "rampwatch-data") // 100
     assert held >= at_least
@@ -62,9 +62,9 @@ def test_a_backup_of_a_busy_service_restores_and_goes_on_to_the_same_results(tmp
 
 @pytest.fixture
 def filled(store):
-    monitor = Monitor(config_of(*CONFIG).fleet, store)
-    monitor.ingest(BATCHES[0], LONG_AFTER_MS)
-    monitor.checkpoint(*monitor.snapshot())
+    durable = DurableEngine(config_of(*CONFIG).fleet, store)
+    durable.ingest(BATCHES[0], LONG_AFTER_MS)
+    durable.checkpoint(*durable.snapshot())
     return store
 
 

@@ -8,7 +8,7 @@ from rampwatch.data.store import journal
 from rampwatch.data.store.helper import Helper
 from rampwatch.models import Station
 from rampwatch.stream.engine.core import Engine
-from rampwatch.stream.local.durable_engine import Monitor
+from rampwatch.stream.local.durable_engine import DurableEngine
 from tests.support.engine_runs import LONG_AFTER_MS
 from tests.support.inputs import DATE, batches_of, config_of, equator_toml, simulated
 
@@ -25,11 +25,11 @@ def assert_whole(store):
 
 
 def test_it_does_the_chores_and_is_replaced_if_killed(store, monkeypatch, caplog):
-    monitor = Monitor(FLEET, store)
+    durable = DurableEngine(FLEET, store)
     monkeypatch.setattr(store.history, "append", lambda *_: pytest.fail("the service did it itself"))
     with Helper(store) as helper:
         for number, batch in enumerate(BATCHES):
-            monitor.ingest(batch, LONG_AFTER_MS)
+            durable.ingest(batch, LONG_AFTER_MS)
             store.journal.archive()
             store.results.events.file()
             if number == 1:
@@ -42,9 +42,9 @@ def test_it_does_the_chores_and_is_replaced_if_killed(store, monkeypatch, caplog
 
 
 def test_its_failure_is_met_again_and_reported_by_the_service(store):
-    monitor = Monitor(FLEET, store)
+    durable = DurableEngine(FLEET, store)
     for batch in BATCHES:
-        monitor.ingest(batch, LONG_AFTER_MS)
+        durable.ingest(batch, LONG_AFTER_MS)
     (store.folder / "history").touch()
     with Helper(store):
         with pytest.raises(OSError, match="history"):
@@ -57,8 +57,8 @@ def test_its_failure_is_met_again_and_reported_by_the_service(store):
 def test_a_long_backlog_is_archived_whole_in_shares(store, monkeypatch):
     monkeypatch.setattr(journal, "_ARCHIVE_ROWS_AT_ONCE", 1000)
     monkeypatch.setattr(journal, "_BYTES_AT_ONCE", 1)
-    monitor = Monitor(FLEET, store)
+    durable = DurableEngine(FLEET, store)
     for batch in BATCHES:
-        monitor.ingest(batch, LONG_AFTER_MS)
+        durable.ingest(batch, LONG_AFTER_MS)
     store.journal.archive()
     assert_whole(store)

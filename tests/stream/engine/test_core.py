@@ -6,7 +6,7 @@ import pytest
 from rampwatch.data.readings import Outcome
 from rampwatch.stream.alerts.episodes import REMEMBERED_EPISODES
 from rampwatch.stream.engine.core import Engine
-from rampwatch.stream.engine.idle import IdleWatch
+from rampwatch.stream.engine.idle import IdleTracker
 from tests.support.engine_runs import final, final_alerts, finish
 from tests.support.inputs import EQUATOR_MINUTES, NOON_S, around_noon, config_of, equator_toml, readings_of, simulated
 
@@ -148,7 +148,7 @@ def test_a_clear_day_gives_its_summary_and_nothing_else():
 
 
 def test_a_sensor_is_idle_by_its_own_rhythm():
-    watch, both = IdleWatch(engine_with().fleet, now_s=0), np.array([0, 1])
+    watch, both = IdleTracker(engine_with().fleet, now_s=0), np.array([0, 1])
     watch.heard(both, 0)
     for second in range(1, 60):
         watch.heard(np.array([0]), second)

@@ -18,8 +18,8 @@ from rampwatch.models.forecast.features import FORECAST, OUTCOME
 from rampwatch.models.forecast.horizon import Horizon
 from rampwatch.models.planning.smoothing import smoothed
 from rampwatch.stream.engine.core import Engine, Output
-from rampwatch.stream.engine.status import Live, SiteView
-from rampwatch.stream.local.durable_engine import Monitor
+from rampwatch.stream.engine.status import LiveFigures, SiteView
+from rampwatch.stream.local.durable_engine import DurableEngine
 from tests.support.engine_runs import LONG_AFTER_MS, final, final_alerts, finish, restarted
 from tests.support.inputs import NOON_S, config_of, equator_toml, network_toml
 
@@ -59,7 +59,7 @@ def of_kind(output, kind):
 
 
 def live(engine):
-    return Live.of(SiteView.of(engine, 0))
+    return LiveFigures.of(SiteView.of(engine, 0))
 
 
 @pytest.mark.parametrize(
@@ -172,12 +172,12 @@ def test_no_warning_is_sent_while_the_base_rate_does_as_well():
 
 
 def test_a_detected_alert_is_published_before_any_forecast_and_a_crash_between_loses_no_warning(store):
-    monitor, heard, readings = Monitor(FLEET, store), [], cloudy(2)
-    monitor.listeners.append(heard.append)
-    monitor.ingest(readings, LONG_AFTER_MS)
+    durable, heard, readings = DurableEngine(FLEET, store), [], cloudy(2)
+    durable.listeners.append(heard.append)
+    durable.ingest(readings, LONG_AFTER_MS)
     assert {change.alert.kind for change in heard[0].alerts} == {"ramp", "plant_ramp"}
-    assert live(monitor.engine).outlook.forecast.scored == 0
-    Monitor(FLEET, store)
+    assert live(durable.engine).outlook.forecast.scored == 0
+    DurableEngine(FLEET, store)
     expected = of_kind(Engine(FLEET).process(readings).output, "ramp_warning")
     assert store.results.alerts.page.all({"kind = ?": "ramp_warning"}) == expected != []
 

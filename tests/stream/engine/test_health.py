@@ -15,7 +15,7 @@ from rampwatch.batch.nightly.run import Request, run_nightly
 from rampwatch.data.store.journal import Tick
 from rampwatch.models import Series, Station
 from rampwatch.stream.engine.core import Engine, Output
-from rampwatch.stream.local.durable_engine import Monitor
+from rampwatch.stream.local.durable_engine import DurableEngine
 from tests.support import measured
 from tests.support.engine_runs import LONG_AFTER_MS, finish, restarted
 from tests.support.inputs import (
@@ -142,16 +142,16 @@ class Logger:
         self.restart()
 
     def restart(self):
-        self.monitor = Monitor(self.fleet, self.store)
-        self.monitor.listeners.append(lambda output: self.told.extend(c for c in output.alerts if c.notify))
+        self.durable = DurableEngine(self.fleet, self.store)
+        self.durable.listeners.append(lambda output: self.told.extend(c for c in output.alerts if c.notify))
 
     def send(self, at_s, stamps_s, sensors="ab"):
         rows = [(sensor, s, 600 + s % 7) for s in stamps_s for sensor in sensors]
-        self.monitor.ingest(around_noon(self.fleet, rows), NOON_MS + round(at_s * 1000))
+        self.durable.ingest(around_noon(self.fleet, rows), NOON_MS + round(at_s * 1000))
 
     def tick(self, at_s, unheard="", idle=""):
         masks = (np.array([sensor in names for sensor in "ab"]) for names in (idle + unheard, unheard))
-        self.monitor.advance(Tick(NOON_MS + at_s * 1000, *masks))
+        self.durable.advance(Tick(NOON_MS + at_s * 1000, *masks))
 
     def alerts(self, kind):
         return self.store.results.alerts.page.all({"kind = ?": kind})
@@ -233,7 +233,7 @@ def test_a_fault_in_a_backlog_is_told_once_the_readings_are_fresh(store):
     logger = Logger(store)
     for first_s, owed in ((0, 0), (3000, 1)):
         rows = [("a", s, 500.5) for s in range(first_s, first_s + 3000)]
-        logger.monitor.ingest(around_noon(logger.fleet, rows), NOON_MS + 6_000_000)
+        logger.durable.ingest(around_noon(logger.fleet, rows), NOON_MS + 6_000_000)
         assert (len(logger.alerts("stuck")), len(store.outbox.owed("ops", 0))) == (1, owed)
 
 
@@ -244,7 +244,7 @@ def test_mending_the_configuration_ends_the_alert():
     assert engine.open_alert_ids()
     mended = restarted(engine, config_of(site_toml("s", WEST, "a")).fleet)
     assert [
-        change.alert.end is not None for change in mended.health.restate() if change.alert.kind == "misaligned"
+        change.alert.end is not None for change in mended.health.republish() if change.alert.kind == "misaligned"
     ] == [True]
 
 
@@ -255,7 +255,7 @@ def test_a_faulty_day_stays_out_of_calibration(store, live):
     frame.loc["2024-03-25"] /= 1000
     config = config_of(equator_toml("a", EQUATOR_MINUTES))
     if live:
-        Monitor(config.fleet, store).ingest(readings_of(frame), LONG_AFTER_MS)
+        DurableEngine(config.fleet, store).ingest(readings_of(frame), LONG_AFTER_MS)
     else:
         import_readings(store, config.site(None), readings_of(frame), LONG_AFTER_MS)
     (night,) = run_nightly(store, config.fleet.sites, LONG_AFTER_MS, Request())

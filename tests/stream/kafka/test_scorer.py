@@ -15,13 +15,13 @@ from rampwatch.models import Series
 from rampwatch.stream.backend import UnavailableError
 from rampwatch.stream.engine import idle
 from rampwatch.stream.engine.core import Engine
-from rampwatch.stream.engine.counters import Tally
+from rampwatch.stream.engine.counters import Counters
 from rampwatch.stream.kafka import scorer as scorer_module
-from rampwatch.stream.kafka.broker_monitor import Watch
+from rampwatch.stream.kafka.broker_monitor import BrokerMonitor
 from rampwatch.stream.kafka.clients import Outgoing, Reader, Writer
 from rampwatch.stream.kafka.formats import reading_messages
 from rampwatch.stream.kafka.scorer import CALIBRATIONS, Scorer
-from rampwatch.stream.kafka.snapshot_store import Vault
+from rampwatch.stream.kafka.snapshot_store import KafkaSnapshotStore
 from rampwatch.stream.metrics import engine_samples
 from tests.support.engine_runs import final, finish
 from tests.support.fleet import PARTITIONS, Fleet
@@ -56,8 +56,8 @@ async def scoring(fleet, sent, fail_once=False):
             raise UnavailableError("the brokers are away")
         sent.extend(messages)
 
-    with Watch(fleet.cluster, [CALIBRATIONS], on_mistake=print) as watch:
-        scorer = Scorer(fleet.cluster, Tally(fleet.config.fleet), watch)
+    with BrokerMonitor(fleet.cluster, [CALIBRATIONS], on_config_error=print) as watch:
+        scorer = Scorer(fleet.cluster, Counters(fleet.config.fleet), watch)
         scorer.assign([fleet.cluster.partition_of("plant")])
         running = asyncio.create_task(scorer.run(send))
         try:
@@ -140,7 +140,7 @@ def test_a_silence_whose_worker_dies_before_sending_it_is_announced_and_ended_by
         log_readings(fleet)
         async with scoring(fleet, sent) as scorer:
             await until(lambda: any(message.topic == "days" for message in sent))
-            monkeypatch.setattr(idle.IdleWatch, "unheard", lambda self, now_s: np.ones(2, bool))
+            monkeypatch.setattr(idle.IdleTracker, "unheard", lambda self, now_s: np.ones(2, bool))
             (opened,) = await asyncio.to_thread(eventually, silences)
             scorer._held.clear()  # As in a crash, it leaves no snapshot on its way out.
             scorer.assign([])
@@ -196,7 +196,7 @@ def loaded(vault):
 
 
 def test_a_former_owners_late_snapshot_and_a_half_written_one_displace_nothing(fleet, monkeypatch):
-    former, owner, crashing, next_owner = (Vault(fleet.cluster) for _ in range(4))
+    former, owner, crashing, next_owner = (KafkaSnapshotStore(fleet.cluster) for _ in range(4))
     assert loaded(former) is None
     former.save(1, snapshot(0), 10, 0).result()
     assert loaded(owner)[0] == 10

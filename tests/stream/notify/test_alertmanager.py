@@ -9,7 +9,7 @@ import pytest
 
 from rampwatch.data.records import Alert, AlertChange, Mute
 from rampwatch.stream.engine.core import Output
-from rampwatch.stream.local.durable_engine import Monitor
+from rampwatch.stream.local.durable_engine import DurableEngine
 from rampwatch.stream.notify.alertmanager import plan
 from rampwatch.stream.saving import save_output
 from tests.support.deploy_files import alertmanager_config, site_at_noon
@@ -74,9 +74,9 @@ def test_a_replay_of_an_alert_that_is_over_reopens_nothing_and_tells_nobody(stor
 
 def test_a_backlog_tells_nobody_until_its_ramps_are_fresh(store, outbox):
     fleet = config_of(equator_toml()).fleet
-    monitor, now_ms = Monitor(fleet, store), (NOON_S + 1000) * 1000
+    durable, now_ms = DurableEngine(fleet, store), (NOON_S + 1000) * 1000
     for at_s, told in ((0, []), (300, []), (500, ["critical"])):
-        monitor.ingest(around_noon(fleet, [("a", at_s - 1, 900), ("a", at_s, 100)]), now_ms)
+        durable.ingest(around_noon(fleet, [("a", at_s - 1, 900), ("a", at_s, 100)]), now_ms)
         assert deliver(outbox, 0) == told
 
 

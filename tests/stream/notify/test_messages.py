@@ -17,7 +17,7 @@ from rampwatch.data.errors import ConfigError
 from rampwatch.data.records import Alert, AlertChange, Mute
 from rampwatch.stream.engine.core import Output
 from rampwatch.stream.notify.notifier import DeliveryError
-from rampwatch.stream.notify.receivers import make_couriers
+from rampwatch.stream.notify.receivers import make_notifiers
 from rampwatch.stream.saving import save_output
 from tests.support.deploy_files import site_at_noon
 from tests.support.inputs import config_of, equator_toml
@@ -35,20 +35,20 @@ SOON = dt.datetime.now(dt.UTC) + dt.timedelta(days=1)
 
 
 class Desk:
-    """A store and its couriers, worked by hand."""
+    """A store and its notifiers, worked by hand."""
 
     def __init__(self, store, *tables):
         config = config_of(*tables, OAHU.site_toml(["DH3"]), equator_toml(), folder=store.folder)
-        self.store, self.couriers = store, make_couriers(config, "http://wall:8750")
-        store.outbox.address_to({courier.name: courier.wants for courier in self.couriers}, 0)
+        self.store, self.notifiers = store, make_notifiers(config, "http://wall:8750")
+        store.outbox.address_to({notifier.name: notifier.wants for notifier in self.notifiers}, 0)
 
     def happens(self, what, alert, notify=True):
         save_output(self.store, Output(alerts=[AlertChange(what, alert, notify)]))
         return self
 
     def deliver(self):
-        for courier in self.couriers:
-            courier.deliver(self.store.outbox)
+        for notifier in self.notifiers:
+            notifier.deliver(self.store.outbox)
 
 
 def receiver(name, url, extra=""):
