@@ -14,7 +14,7 @@ from ..data.settings import Site
 from ..data.store import Store
 from ..models.quality.faults import FaultKind, fault_on
 from ..models.solar.station import DAY_MS, Station, date_to_day, day_to_date
-from .nightly.days import alerted_faults
+from .alerted_faults import alerted_faults
 
 # Enough for the fixed cost of a series not to count, and little enough for its temporaries to stay small.
 _READINGS_AT_ONCE = 300_000

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import logging
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -15,11 +14,12 @@ from ...data.settings import Site
 from ...data.store import Store
 from ...data.store.profiles import EXPIRED
 from ...models._arrays import Floats
-from ...models.quality.faults import KIND_OF, Fault, FaultKind, fault_on
+from ...models.quality.faults import Fault, FaultKind, fault_on
 from ...models.series import Series, profile_of
 from ...models.solar.station import Station, day_to_date
 from ...models.solar.sun import locate_sun
 from ...models.variability.daily import DayIndices
+from ..alerted_faults import alerted_faults
 from .retention import first_kept
 
 log = logging.getLogger(__name__)
@@ -74,15 +74,6 @@ def stored_ramps(store: Store, site: Site, date: dt.date, window_s: float) -> Fl
     """The ramps that a day's profile counts."""
     faulty = _faulty(site, alerted_faults(store, site), date)
     return _usable_ramps(_sensor_days(site, store.history.read(site.id, date), date, faulty), window_s)
-
-
-def alerted_faults(store: Store, site: Site) -> dict[str, list[Fault]]:
-    """By sensor. History lacks the refused readings that can show these. A silence counts through coverage."""
-    faults = defaultdict(list)
-    for fault in (fault for alert in store.results.health_alerts(site.id) for fault in alert.faults):
-        if (kind := KIND_OF[fault.cause]) != "silent" and kind in site.health.checks:
-            faults[fault.sensor].append(Fault(kind, fault.start, fault.end))
-    return faults
 
 
 def _faulty(site: Site, faults: Mapping[str, list[Fault]], date: dt.date) -> dict[str, FaultKind]:
