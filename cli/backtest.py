@@ -1,4 +1,7 @@
-"""`rampwatch backtest`: a file through the live engine, which predicts before it learns."""
+"""`rampwatch backtest`: replays files through the live engine, and scores its ramp forecasts.
+
+The engine makes each forecast before it learns the outcome, so no forecast is scored on data that it has seen.
+"""
 
 import datetime as dt
 import math
@@ -70,24 +73,18 @@ def run_backtest(
         site.forecast, probability=True, motion=True, warn=True, threshold=threshold or site.forecast.threshold
     )
     calibration = None if settings.threshold else _calibration(config, site)
-    variants = [settings, replace(settings, neighbours=False, motion=False)][: 1 + (len(table.tracks) > 1)]
+    variants = [settings]
+    if len(table.tracks) > 1:
+        variants.append(replace(settings, neighbours=False, motion=False))
+    sites = [replace(site, forecast=each, plant=None, planning=PlanningSettings()) for each in variants]
     with progress("Forecasting") as advance:
-        runs = [
-            _play(
-                table,
-                replace(site, forecast=each, plant=None, planning=PlanningSettings()),
-                calibration,
-                advance,
-                n,
-                len(variants),
-            )
-            for n, each in enumerate(variants)
-        ]
-    if not runs[0].steps or runs[0].rows(OUTCOME).empty:
+        runs = [_replay(table, each, calibration, advance, number, len(sites)) for number, each in enumerate(sites)]
+    run, without_neighbours = runs[0], runs[-1]
+    if not run.steps or run.rows(OUTCOME).empty:
         raise UserError("no forecast has an outcome: the file needs minutes of daylight at the site's step; check --tz")
-    facts = _score(site, runs[0], runs[-1], score_from)
+    facts = _score(site, run, without_neighbours, score_from)
     if out:
-        made = runs[0].rows(FORECAST)
+        made = run.rows(FORECAST)
         write_forecasts(
             out, made["time_ms"].to_numpy(), site.sensor_ids, made["sensor"].to_numpy(), made["probability"].to_numpy()
         )
@@ -108,8 +105,13 @@ def _calibration(config: Config, site: Site) -> CalibrationRecord | None:
     return record
 
 
-def _play(
-    table: Table, site: Site, record: CalibrationRecord | None, advance: Callable[[float], None], turn: int, turns: int
+def _replay(
+    table: Table,
+    site: Site,
+    record: CalibrationRecord | None,
+    advance: Callable[[float], None],
+    runs_done: int,
+    runs_in_all: int,
 ) -> _Run:
     run, tick_ms, done = _Run(Engine(fleet := Fleet([site]))), Horizon.of(site.step).tick_ms, 0
 
@@ -131,12 +133,12 @@ def _play(
             output = run.engine.process(part := readings[start : start + _READINGS_AT_ONCE]).output
             run.alerts |= {change.alert.id: change.alert for change in output.alerts}
             done += len(part)
-            advance((turn + done / len(table)) / turns)
+            advance((runs_done + done / len(table)) / runs_in_all)
     return run
 
 
-def _score(site: Site, run: _Run, alone: _Run, score_from: dt.date | None) -> dict[str, Any]:
-    outcomes, own = run.rows(OUTCOME), alone.rows(OUTCOME)
+def _score(site: Site, run: _Run, without_neighbours: _Run, score_from: dt.date | None) -> dict[str, Any]:
+    outcomes, own_outcomes = run.rows(OUTCOME), without_neighbours.rows(OUTCOME)
     day = site.station.day_of(outcomes["time_ms"].to_numpy())
     days = np.unique(day)
     first = date_to_day(score_from) if score_from else int(days[min(_LEARNING_DAYS, len(days) - 1)])
@@ -145,11 +147,11 @@ def _score(site: Site, run: _Run, alone: _Run, score_from: dt.date | None) -> di
         raise UserError(f"--score-from is after the file's last day, {day_to_date(int(days[-1]))}")
     if scored.all():
         note("No day comes before the scored ones, so the base rate is their own, and the model starts untrained")
-    # A sensor that the earlier days lack is held to the base rate of the scored ones.
+    # Base rates come from the days before the scored ones. A sensor with no such days gets that of the scored days.
     base_rate = (
         outcomes[~scored].groupby("sensor")["came"].mean().combine_first(outcomes.groupby("sensor")["came"].mean())
     )
-    skill, own_skill = brier_skill(outcomes[scored], base_rate), brier_skill(own[scored], base_rate)
+    skill, own_skill = brier_skill(outcomes[scored], base_rate), brier_skill(own_outcomes[scored], base_rate)
     since_ms = outcomes["time_ms"][scored].min()
     warnings = [a for a in run.alerts.values() if a.kind == "ramp_warning" and a.start.timestamp() * 1000 >= since_ms]
     assert run.engine.forecaster is not None
@@ -185,21 +187,24 @@ def _figure(value: float, form: str) -> str:
 
 def _print(facts: dict[str, Any]) -> None:
     warnings, size = facts["warnings"], min(facts["threshold"].values())
-    lead = (
-        f"{facts['site']}{' (simulated)' * facts['simulated']}: the chance of a ramp over {size:.0f} W/m² in "
-        f"{facts['window_s']:g} s, {facts['from_s']:g} to {facts['to_s']:g} s ahead\n"
+    site = f"{facts['site']} (simulated)" if facts["simulated"] else facts["site"]
+    print(
+        f"{site}: the chance of a ramp over {size:.0f} W/m² in {facts['window_s']:g} s, "
+        f"{facts['from_s']:g} to {facts['to_s']:g} s ahead"
     )
-    print(lead, end="")
     headlines = [
         (_figure(facts["brier_skill"], ".3f"), "Brier skill against the base rate, as the mean over sensors"),
-        (_figure(facts["own_history_skill"], ".3f"), "from each sensor's own history alone"),
-        (_figure(warnings["precision"], ".0%"), f"of forecasts that warned, from {facts['warn_at']:.0%} up, came true"),
-        (_figure(warnings["recall"], ".0%"), "of forecasts that a ramp followed had warned"),
+        (_figure(facts["own_history_skill"], ".3f"), "Brier skill from each sensor's own history alone"),
+        (
+            _figure(warnings["precision"], ".0%"),
+            f"precision: the share of warnings (a chance of {facts['warn_at']:.0%} or more) that came true",
+        ),
+        (_figure(warnings["recall"], ".0%"), "recall: of the forecasts that a ramp followed, the share that warned"),
         (
             _figure(warnings["onset_recall"], ".0%"),
-            f"of the {warnings['onsets']:,} ramps that broke a calm were warned of",
+            f"of the {warnings['onsets']:,} onsets (ramps after a calm spell) had a warning",
         ),
-        (_figure(warnings["lead_time_s"], ".0f"), "s was their median lead time"),
+        (_figure(warnings["lead_time_s"], ".0f"), "s median lead time of those warnings (see the note below)"),
         (f"{warnings['alerts']:,}", "warnings would have been sent, under the alert-rate rule"),
     ]
     sensors = [[name, *(_figure(value, ".3f") for value in row.values())] for name, row in facts["sensors"].items()]
@@ -218,4 +223,8 @@ def _print(facts: dict[str, Any]) -> None:
     ]
     span = f"{counted(facts['forecasts'], 'forecast')} from {facts['scored_from']} to {facts['scored_to']}"
     print_summary(f"{span}, of which a ramp followed {facts['ramp_share']:.1%}", headlines, tables)
-    print(f"\nCloud motion had {counted(len(facts['cloud_motion']), 'answer')}; --json lists them.")
+    print(
+        "\nThe lead time means something only together with the precision: a forecaster that always warns\n"
+        f"would get about the same lead time, with a precision of {facts['ramp_share']:.1%}."
+    )
+    print(f"\nCloud motion was estimated {counted(len(facts['cloud_motion']), 'time')}; --json lists the estimates.")

@@ -8,7 +8,7 @@ from tests.support.processes import rampwatch, rampwatch_json, write_config
 
 
 def skill_from(out, frame, threshold, steps, scored_from):
-    """Worked out afresh from the CSV. `steps` is those in ten seconds."""
+    """Each sensor's Brier skill, worked out independently from the CSV. `steps` is how many make ten seconds."""
     came = (frame.diff(steps).abs() > threshold).rolling(4 * steps).max().shift(-6 * steps)
     given = pd.read_csv(out, parse_dates=["time"]).pivot(index="time", columns="sensor", values="probability")
     came, later = came.loc[given.index], given.index >= scored_from
@@ -24,9 +24,12 @@ def test_a_backtest_scores_what_it_writes_and_stores_nothing(tmp_path):
     assert {name: each["brier_skill"] for name, each in facts["sensors"].items()} == pytest.approx(
         dict(expected), abs=0.005
     )
-    assert (facts["brier_skill"] > 0.1, facts["cloud_motion"]) == (True, [])
+    assert facts["brier_skill"] > 0.1
+    assert facts["cloud_motion"] == []
     assert sum(row["forecasts"] for row in facts["reliability"]) == facts["forecasts"]
     assert facts["warnings"]["precision"] > facts["ramp_share"]
+    printed = rampwatch("backtest", "f.csv", "--threshold", 150, cwd=tmp_path).stdout
+    assert f"about the same lead time, with a precision of {facts['ramp_share']:.1%}" in printed
     assert not (tmp_path / "rampwatch-data").exists()
     assert "a file that is read" in rampwatch("backtest", "f.csv", "--out", "f.csv", cwd=tmp_path, status=2).stderr
 
@@ -39,7 +42,9 @@ def test_oahu_is_forecast_with_skill_and_its_trade_wind_is_found(tmp_path):
     write_config(tmp_path, oahu.site_toml([]).replace("[]", f"[{sensors}]"))
     facts = rampwatch_json("backtest", oahu.path, "--threshold", 200, "--out", "p.csv", cwd=tmp_path)
     skill = skill_from(tmp_path / "p.csv", oahu.frame(), 200, 10, "2010-03-22 12:00Z")
-    assert (skill.mean() >= 0.32, skill["DH8"] >= 0.42, facts["gain"] > 0.05) == (True, True, True)
+    assert skill.mean() >= 0.32
+    assert skill["DH8"] >= 0.42
+    assert facts["gain"] > 0.05
     assert facts["brier_skill"] == pytest.approx(skill.mean(), abs=0.01)
     last_day = pd.DataFrame(facts["cloud_motion"]).query("time > '2010-03-24T12'")
     assert last_day["speed"].median() == pytest.approx(10.6, rel=0.1)
