@@ -16,7 +16,7 @@ from ..models.quality.faults import FaultKind, fault_on
 from ..models.solar.station import DAY_MS, Station, date_to_day, day_to_date
 from .alerted_faults import alerted_faults
 
-# Enough for the fixed cost of a series not to count, and little enough for its temporaries to stay small.
+# Large enough to spread the fixed cost of building a Series, and small enough to keep its working arrays small.
 _READINGS_AT_ONCE = 300_000
 
 
@@ -29,17 +29,19 @@ class Dataset(abc.ABC):
 
     @abc.abstractmethod
     def tracks(self, days: Sequence[int]) -> Mapping[str, Track]:
-        """Each sensor's readings on those of `self.days`, which follow one another in it."""
+        """Each sensor's readings on `days`, which must be a slice of `self.days`."""
 
     def known_fault(self, sensor: str, date: dt.date) -> FaultKind | None:
         return None
 
     def sound_tracks(self, day: int) -> Mapping[str, Track]:
+        """One day's readings, without the sensors that are known to have had a fault on it."""
         return {
             name: track for name, track in self.tracks([day]).items() if not self.known_fault(name, day_to_date(day))
         }
 
     def within(self, first: dt.date | None, last: dt.date | None) -> Self:
+        """Narrow `days` to those from `first` to `last`, inclusive."""
         if not self.days:
             raise UserError(f"{self.name} has no stored history; `rampwatch import` loads some")
         dates = [day_to_date(day) for day in self.days]
@@ -49,6 +51,7 @@ class Dataset(abc.ABC):
         return self
 
     def blocks(self) -> Iterator[list[int]]:
+        """`days` in slices that are small enough to load at once."""
         size = max(_READINGS_AT_ONCE * self.station.step_ms // DAY_MS, 1)
         return (self.days[start : start + size] for start in range(0, len(self.days), size))
 
@@ -76,8 +79,9 @@ class HistoryDataset(Dataset):
 
     def tracks(self, days: Sequence[int]) -> Mapping[str, Track]:
         readings = Readings.join([self._read(day_to_date(day)) for day in days])
-        own = {readings.names[sensor]: readings[rows] for sensor, rows in groups(readings.sensor)}
-        return {name: Track(each.time_ms, each.ghi) for name, each in own.items() if name in (self._sensors or own)}
+        by_sensor = {readings.names[sensor]: readings[rows] for sensor, rows in groups(readings.sensor)}
+        wanted = self._sensors or by_sensor
+        return {name: Track(each.time_ms, each.ghi) for name, each in by_sensor.items() if name in wanted}
 
     def known_fault(self, sensor: str, date: dt.date) -> FaultKind | None:
         return fault_on(date, self.station, self._faults.get(sensor, ()))

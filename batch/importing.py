@@ -14,7 +14,7 @@ from ..models.solar.sun import locate_sun
 
 @dataclass
 class Imported:
-    """What became of a file's readings. `missing` are among the `stored` and `duplicates`."""
+    """What became of a file's readings. Those with no value count as `missing` as well as stored or duplicate."""
 
     stored: int = 0
     duplicates: int = 0
@@ -27,7 +27,7 @@ class Imported:
 def import_readings(
     store: Store, site: Site, readings: Readings, now_ms: int, result: Imported | None = None
 ) -> Imported:
-    """Add readings to the site's history, and to `result`. A value that history has for a sensor and stamp stays."""
+    """Add readings to the site's history, and their counts to `result`. No stored value is overwritten."""
     store.journal.archive()
     result = result or Imported()
     for day, rows in groups(site.station.day_of(readings.time_ms)):

@@ -13,6 +13,7 @@ from ..models.planning.fractal import FRAME_M
 from ..models.solar.station import DAY_MS, Station
 from ..models.solar.sun import locate_sun
 
+# The standard deviation of the sensors' noise, in W/m².
 _NOISE = 0.3
 _SPACING_M = 120
 
@@ -34,7 +35,7 @@ class SimulatedSite:
         return cls(site.station, site.sensor_ids, east_m, north_m)
 
     def transparency(self, field: CloudField, steps: int) -> Floats:
-        """The share of direct light at each sensor, a row a step."""
+        """The share of direct light that gets through, with a row for each step and a column for each sensor."""
         across_m = (FRAME_M / 2 + np.array(self.north_m)) % FRAME_M
         return field.transparency_at(self.east_m, across_m, np.arange(steps) * self.station.step_s)
 

@@ -14,7 +14,9 @@ from ..models.solar.station import to_datetime
 from .origin import read_files
 from .output import print_json, print_table
 
-_ACCOUNTS_SHOWN = 5
+_FILES_SHOWN = 5
+# Readings further apart than this many steps have a gap between them.
+_GAP_STEPS = 1.5
 _LABELS = {"start": "the start of an interval", "end": "the end of an interval", None: "not stated"}
 
 
@@ -27,19 +29,19 @@ def inspect_files(paths: Sequence[Path], options: ReadOptions, as_json: bool) ->
         found = {"rows": table.rows, "first": first, "last": last, "step_s": table.step_s, "sensors": sensors}
         print_json(found | place | {"files": table.accounts, "notes": table.notes})
         return
-    for account in table.accounts[:_ACCOUNTS_SHOWN]:
-        _show(File=account.name, Format=account.form, Time=listed(account.time), Zone=account.zone)
-        _show(Unused=listed(account.unused, 30) or "no column")
+    for file in table.accounts[:_FILES_SHOWN]:
+        _show(File=file.name, Format=file.form, Time=listed(file.time), Zone=file.zone)
+        _show(Unused=listed(file.unused, 30) or "no column")
         print()
-    if len(table.accounts) > _ACCOUNTS_SHOWN:
-        print(f"and {len(table.accounts) - _ACCOUNTS_SHOWN:,} more files; --json has them all\n")
+    if len(table.accounts) > _FILES_SHOWN:
+        print(f"and {len(table.accounts) - _FILES_SHOWN:,} more files; --json has them all\n")
     _show(Rows=f"{table.rows:,}", Span=f"{first:%Y-%m-%d %H:%M:%S} to {last:%Y-%m-%d %H:%M:%S} UTC")
     _show(
         Step=f"{table.step_s:g} s" if table.step_s else "unknown",
         Stamps=_LABELS.get(table.label, ""),
         Place=_place(table),
     )
-    units = {sensor: unit for account in table.accounts for sensor, unit in account.units.items()}
+    units = {sensor: unit for file in table.accounts for sensor, unit in file.units.items()}
     rows = [
         [
             name,
@@ -71,5 +73,5 @@ def _summary(track: Track, step_s: float | None) -> dict[str, Any]:
         "max": finite(float(np.fmax.reduce(track.values))),
         "min": finite(float(np.fmin.reduce(track.values))),
         "missing": int(np.isnan(track.values).sum()),
-        "gaps": int((np.diff(track.time_ms) > 1500 * (step_s or np.inf)).sum()),
+        "gaps": int((np.diff(track.time_ms) > _GAP_STEPS * 1000 * (step_s or np.inf)).sum()),
     }

@@ -21,16 +21,18 @@ from .output import note, progress
 def read_files(
     paths: Sequence[Path], scales: Mapping[str, float] | None, options: ReadOptions, quiet: bool = False
 ) -> Table:
-    with progress(f"Reading {paths[0].name}{' and the rest' * (len(paths) > 1)}") as advance:
+    title = f"Reading {paths[0].name} and the rest" if len(paths) > 1 else f"Reading {paths[0].name}"
+    with progress(title) as advance:
         table = read_table(paths, scales, options, advance)
-    for text in () if quiet else table.notes:
-        note(text)
+    if not quiet:
+        for text in table.notes:
+            note(text)
     return table
 
 
 @dataclass(frozen=True)
 class Origin:
-    """What to study: the files, or with none a site's history."""
+    """What to study: the files if any are given, or else a site's stored history."""
 
     files: list[Path]
     options: ReadOptions
@@ -51,8 +53,12 @@ class Origin:
             return
         if where.site is None and not where.config.exists():
             raise UserError("name a file, or pass --config and --site to use a site's stored history")
-        if (where.latitude, where.longitude, where.altitude, where.label) != (None,) * 4 or self.options.power:
-            raise UserError("a site's history is irradiance at its configured place; the flags for those need a file")
+        place_flags = where.latitude, where.longitude, where.altitude, where.label
+        if any(flag is not None for flag in place_flags) or self.options.power:
+            raise UserError(
+                "a site's history is irradiance at its configured place, "
+                "so --lat, --lon, --altitude, --label and --rating apply only to files"
+            )
         config = load_config(where.config)
         site, sensors = config.site(where.site), [*self.options.columns, *filter(None, [self.options.sensor])]
         with Store(config.data_dir) as store:
@@ -61,6 +67,7 @@ class Origin:
     def _of_files(self, needs_place: bool) -> FileDataset:
         site, table = self.site, read_files(self.files, None, self.options)
         name = site.id if site else self.files[0].name.partition(".")[0] or "site"
+        # Flags overrule the configuration, which overrules the file.
         places = [self.where, *([site] if site else []), table]
         latitude, longitude, altitude, label = (
             next((value for place in places if (value := getattr(place, key)) is not None), None)

@@ -1,4 +1,4 @@
-"""`rampwatch simulate`. What only some runs need is imported then, so that a plain one starts quickly."""
+"""`rampwatch simulate`. Modules that only some runs need are imported on use, so that a plain run starts quickly."""
 
 import datetime as dt
 import itertools
@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..batch.planning import summaries
+from ..batch.planning import paper_summary, simulation_summary
 from ..batch.planning.case import PERIODS, Case
 from ..batch.planning.paper import paper_tables
 from ..batch.planning.ramps import DP_S, RR_S, Row, steps_in, sweep
@@ -32,8 +32,12 @@ def seconds(text: str, flag: str) -> float:
         raise UserError(f"{flag}: {error}") from None
 
 
-def case_of(scene: SceneFlags, where: Where | None, several: bool, encoding: str | None) -> Case:
-    """`where` places the sun, unless it is about a measured file."""
+def case_of(scene: SceneFlags, where: Where | None, several_runs: bool, encoding: str | None) -> Case:
+    """The case that the flags describe.
+
+    `where` places the sun, and is None if --lat and --lon describe a measured file instead.
+    With `several_runs`, the default pixel is coarser, for speed.
+    """
     power_w, layout, start = parse_power(scene.unit_power, "--unit-power"), None, None
     if scene.layout:
         from ..batch.planning.layout import read_layout
@@ -59,7 +63,7 @@ def case_of(scene: SceneFlags, where: Where | None, several: bool, encoding: str
         diffuse=scene.diffuse,
         duration=seconds(scene.duration, "--duration"),
         step=seconds(scene.step, "--step"),
-        pixel=(_QUICK_PIXEL_M if several else 1) if scene.pixel is None else scene.pixel,
+        pixel=(_QUICK_PIXEL_M if several_runs else 1) if scene.pixel is None else scene.pixel,
         seed=scene.seed,
         latitude=where.latitude if where else None,
         longitude=where.longitude if where else None,
@@ -80,8 +84,8 @@ def run_simulation(
 ) -> None:
     outputs.check([path for path in (scene.layout, experiment.fit) if path])
     seeds = scene.seeds or (_PAPER_SEEDS if experiment.paper_tables else 1)
-    several = seeds > 1 or bool(experiment.sweep or experiment.fit)
-    case = case_of(scene, where if scene.start or not experiment.fit else None, several, options.encoding)
+    several_runs = seeds > 1 or bool(experiment.sweep or experiment.fit)
+    case = case_of(scene, where if scene.start or not experiment.fit else None, several_runs, options.encoding)
     case.check()
     if experiment.paper_tables:
         _paper_tables(case, seeds, outputs)
@@ -102,17 +106,17 @@ def run_simulation(
         from ..batch.planning.fitting import fit_to_day
         from .origin import Origin
 
-        with Origin([experiment.fit], options, where).open() as source:
-            case, extra["fit"] = fit_to_day(source, experiment.day and experiment.day.date(), case)
+        with Origin([experiment.fit], options, where).open() as dataset:
+            case, extra["fit"] = fit_to_day(dataset, experiment.day and experiment.day.date(), case)
     points = _points(experiment.points) if experiment.points else default_points(case.plant())
-    with counting_runs(seeds * (1 + len(swept))) as tick:
+    with counting_runs(seeds * (1 + len(swept))) as on_run:
         result = simulate(
-            case, seeds, timescales_s, points, experiment.compare or bool(outputs.report), bool(outputs.csv), tick
+            case, seeds, timescales_s, points, experiment.compare or bool(outputs.report), bool(outputs.csv), on_run
         )
-        facts: Row = result.facts | extra | ({"sweep": sweep(case, flag, swept, seeds, tick)} if swept else {})
+        facts: Row = result.facts | extra | ({"sweep": sweep(case, flag, swept, seeds, on_run)} if swept else {})
 
     def page() -> str:
-        from ..batch.planning.reports import simulation_page
+        from ..batch.planning.simulation_report import simulation_page
 
         return simulation_page(result.first, facts)
 
@@ -124,9 +128,9 @@ def run_simulation(
         print_json(facts)
     else:
         print_summary(
-            summaries.describe_run(result.first, facts),
-            summaries.ramp_headlines(facts),
-            summaries.simulation_tables(facts),
+            simulation_summary.describe_run(result.first, facts),
+            simulation_summary.headlines(facts),
+            simulation_summary.tables(facts),
         )
 
 
@@ -153,15 +157,16 @@ def _write_series(result: Simulation, folder: Path) -> None:
 
 def _paper_tables(case: Case, seeds: int, outputs: Outputs) -> None:
     def page() -> str:
-        from ..batch.planning.reports import paper_page
+        from ..batch.planning.paper_report import paper_page
 
         return paper_page(rows, seeds)
 
-    with counting_runs(seeds) as tick:
-        rows = paper_tables(case, seeds, tick)
+    with counting_runs(seeds) as on_run:
+        rows = paper_tables(case, seeds, on_run)
     write_outputs(outputs, lambda: {"paper_tables": rows}, page)
     if outputs.as_json:
+        note(paper_summary.CAVEAT)
         print_json({"simulated": True, "seeds": seeds, "paper_tables": rows})
     else:
-        print_table(*summaries.paper_table(rows))
-        print(f"\nMeans of {seeds} seeds. {summaries.paper_verdict(rows)}")
+        print_table(*paper_summary.table(rows))
+        print(f"\nMeans of {seeds} seeds. {paper_summary.comparison(rows)}\n{paper_summary.CAVEAT}")

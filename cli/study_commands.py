@@ -1,4 +1,4 @@
-"""The commands that study a site or plan a plant. Each imports its work when it runs."""
+"""The commands that study a site or plan a plant. Each imports its module only when run, to keep --help quick."""
 
 from ..data.files.options import ReadOptions
 from .flags import OptionalFiles, Outputs, Where, flag_group, reads_files, takes_place, writes_results
@@ -8,15 +8,15 @@ from .study_flags import AnalysisFlags, ScenarioFlags, SceneFlags, SimulationFla
 @reads_files
 @takes_place
 @writes_results
-@flag_group("question", AnalysisFlags)
+@flag_group("flags", AnalysisFlags)
 def analyze(
-    options: ReadOptions, where: Where, outputs: Outputs, question: AnalysisFlags, files: OptionalFiles = None
+    options: ReadOptions, where: Where, outputs: Outputs, flags: AnalysisFlags, files: OptionalFiles = None
 ) -> None:
     """Say how variable a site is, from files or from a configured site's history."""
     from .analyze import run_analysis
     from .origin import Origin
 
-    run_analysis(Origin(files or [], options, where), question, outputs)
+    run_analysis(Origin(files or [], options, where), flags, outputs)
 
 
 @reads_files
@@ -56,15 +56,15 @@ def storage(
 @reads_files
 @takes_place
 @writes_results
-@flag_group("drawing", ScenarioFlags)
+@flag_group("flags", ScenarioFlags)
 def scenarios(
-    options: ReadOptions, where: Where, outputs: Outputs, drawing: ScenarioFlags, files: OptionalFiles = None
+    options: ReadOptions, where: Where, outputs: Outputs, flags: ScenarioFlags, files: OptionalFiles = None
 ) -> None:
     """Give a few days of hourly GHI, with probabilities, that stand for a month."""
     from .origin import Origin
     from .scenarios import run_scenarios
 
-    run_scenarios(Origin(files or [], options, where), drawing, outputs)
+    run_scenarios(Origin(files or [], options, where), flags, outputs)
 
 
 COMMANDS = analyze, simulate, storage, scenarios

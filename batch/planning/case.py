@@ -4,6 +4,7 @@ import datetime as dt
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +18,19 @@ from ...models.solar.station import Station
 
 MAX_BYTES = 2 * 2**30
 _MAX_UNITS = 10_000
-# About an hour's work.
+# Shading this many pixels takes about an hour.
 _MAX_PIXELS = 3e11
 #: Clear-sky GHI in the paper's three periods, W/m².
 PERIODS = {"morning": 400.0, "midday": 1000.0, "afternoon": 710.0}
 #: With no place given, stamps are of an equinox on the equator, around noon.
 _NOON = dt.datetime(2024, 3, 20, 12, tzinfo=dt.UTC)
+
+
+class ClearSky(NamedTuple):
+    """Irradiance on the ground at each step with no cloud, in W/m²."""
+
+    direct: Floats
+    diffuse: Floats
 
 
 @dataclass(frozen=True)
@@ -32,7 +40,7 @@ class Case:
     Attributes:
         irradiance: Clear-sky GHI, unless a place and `start` give it.
         diffuse: A constant in W/m²; by default a fifth of clear-sky GHI.
-        layout: Instead of the grid of `units`.
+        layout: A plant to use instead of the grid of `units`.
     """
 
     units: str = "5x5"
@@ -55,7 +63,7 @@ class Case:
     layout: Plant | None = None
 
     def changed(self, flag: str, text: str) -> "Case":
-        """With one setting as a user would type it."""
+        """A copy with one setting changed, given its flag and value as a user would type them."""
         name = flag.replace("-", "_")
         known = [field.name.replace("_", "-") for field in fields(self) if field.name not in ("layout", "start")]
         if flag.replace("_", "-") not in known or (self.layout and name.startswith("unit")):
@@ -96,7 +104,7 @@ class Case:
         return np.asarray(((start_s + np.arange(self.steps) * self.step) * 1000).round(), np.int64)
 
     def check(self, series: int = 0, points: Sequence[tuple[float, float]] = ()) -> None:
-        """Refuse at once what cannot be done. `series` is how many are kept for each step, besides the plant's."""
+        """Refuse a case that is invalid or too large. `series` is how many series are kept besides the plant's."""
         plant, field = self.plant(), self.field()
         if not 0 <= self.wind_from <= 360 or not 0 < self.irradiance <= 1500:
             raise UserError(
@@ -117,8 +125,7 @@ class Case:
         if (pixels := self.wind * self.duration * view.width_m / field.pixel_m**2) > _MAX_PIXELS:
             raise UserError(f"{pixels:.1e} pixels would take hours; raise --pixel, or lower --duration or --wind")
 
-    def clear_sky(self) -> tuple[Floats, Floats]:
-        """Direct and diffuse irradiance on the ground at each step, W/m²."""
+    def clear_sky(self) -> ClearSky:
         if self.latitude is None or self.longitude is None:
             total = np.full(self.steps, self.irradiance)
         else:
@@ -131,7 +138,7 @@ class Case:
             if not total.any():
                 raise UserError("the sun is down for the whole run; check --start, its zone and the sign of --lon")
         diffuse = total * DIFFUSE_SHARE if self.diffuse is None else np.minimum(total, self.diffuse)
-        return total - diffuse, diffuse
+        return ClearSky(total - diffuse, diffuse)
 
 
 @dataclass(frozen=True)
@@ -139,27 +146,22 @@ class Run:
     case: Case
     plant: Plant
     shade: Shade
-    sky: tuple[Floats, Floats]
+    sky: ClearSky
 
     @property
     def power(self) -> Floats:
-        """The plant's, as a share of its rating."""
-        return shaded_ghi(self.shade.plant, *self.sky) / RATED_GHI
+        """The plant's power, as a share of its rating."""
+        return shaded_ghi(self.shade.plant, self.sky.direct, self.sky.diffuse) / RATED_GHI
 
     def ghi(self, transparency: Records) -> Floats:
-        """For the units' or the points' columns."""
-        return shaded_ghi(transparency, self.sky[0][:, None], self.sky[1][:, None])
+        """GHI in W/m², from transparency with a row for each step and a column for each unit or point."""
+        return shaded_ghi(transparency, self.sky.direct[:, None], self.sky.diffuse[:, None])
 
 
 def run_case(case: Case, points: Sequence[tuple[float, float]] = (), each_unit: bool = False) -> Run:
     plant = case.plant()
-    case.check(len(points) + each_unit * len(plant.units), points)
+    unit_series = len(plant.units) if each_unit else 0
+    case.check(len(points) + unit_series, points)
     sky = case.clear_sky()
-    return Run(
-        case,
-        plant,
-        plant.shade(
-            case.field(), np.arange(case.steps, dtype=np.float64) * case.step, case.wind_from, points, each_unit
-        ),
-        sky,
-    )
+    time_s = np.arange(case.steps, dtype=np.float64) * case.step
+    return Run(case, plant, plant.shade(case.field(), time_s, case.wind_from, points, each_unit), sky)

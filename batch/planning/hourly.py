@@ -14,16 +14,16 @@ from ...models.solar.station import Station
 
 MIN_DAYS = 15
 _HOUR_MS = 3_600_000
-# Beyond any sky, at any place.
+# In W/m²: more than any sky gives, anywhere.
 _IMPOSSIBLE = 2000.0
-# An hour that never reads more is night, seen through a sensor's offset.
+# In W/m²: an hour that never reads more than this is night, and its readings are the sensor's offset.
 _NIGHT = 3.0
-# Of the brightest hour's mean: an hour this dim may be filled in.
+# A missing hour is filled with its mean if that is at most this share of the brightest hour's mean.
 _DIM = 0.05
 
 
 def hourly_means(station: Station, blocks: Iterable[Mapping[str, Track]]) -> pd.Series:
-    """By hour since 1970 in UTC, averaged over the sensors."""
+    """Mean GHI over the sensors, indexed by hours since 1970 in UTC."""
     parts = []
     for track in (track for tracks in blocks for track in tracks.values()):
         values = np.where(np.abs(track.values) < _IMPOSSIBLE, track.values, np.nan)
@@ -57,7 +57,7 @@ class Month:
         table = pd.Series(hourly.to_numpy(), [day, hour]).unstack().reindex(columns=range(24))
         dates = pd.to_datetime(table.index, unit="D")
         table, years, notes = table[dates.month == month], dates.year[dates.month == month].to_numpy(), []
-        # Many loggers sleep at night.
+        # Many loggers record nothing at night, so an hour that is nearly always absent is taken as dark.
         absent, profile = table.count() < max(len(table) / 10, 1), table.mean().fillna(0)
         beside = absent.shift(1, fill_value=False) | absent.shift(-1, fill_value=False)
         if (profile[beside & ~absent] > 3 * _DIM * profile.max()).any():

@@ -27,7 +27,7 @@ _TITLES = {
 
 
 def read_layout(path: Path, side_m: float, power_w: float, encoding: str | None, note: Callable[[str], None]) -> Plant:
-    """Units that the table gives no size or power take those."""
+    """`side_m` and `power_w` are used where the table has no column for a unit's size or power."""
     part = next(parts := parts_of(path, lambda _: None))
     if part.kind != "text":
         raise FileError(f"{path} is not a text table; save it as CSV")
@@ -43,10 +43,8 @@ def read_layout(path: Path, side_m: float, power_w: float, encoding: str | None,
     parts.close()
     for problem in left_out.notes():
         raise FileError(f"{path}: {problem}")
-    numbers, units = (
-        NumberReader(None, grid.decimal_mark, (cell for cells in grid.sample for cell in cells)),
-        list[Unit](),
-    )
+    numbers = NumberReader(None, grid.decimal_mark, (cell for cells in grid.sample for cell in cells))
+    units: list[Unit] = []
     for batch in batches:
         try:
             values = {key: numbers.read(batch.cells[column.index])[0] for key, column in columns.items() if key != "id"}
@@ -57,20 +55,20 @@ def read_layout(path: Path, side_m: float, power_w: float, encoding: str | None,
         if len(units) + len(batch.lines) > _MAX_UNITS:
             raise FileError(f"{path} has over {_MAX_UNITS:,} units; merge neighbours into larger ones")
         for row, line in enumerate(batch.lines):
-            own = {key: float(column[row]) for key, column in values.items()}
+            fields = {key: float(column[row]) for key, column in values.items()}
             name = batch.cells[columns["id"].index][row].as_py().strip() if "id" in columns else f"unit{len(units) + 1}"
-            if np.isnan(list(own.values())).all() and (not name or "id" not in columns):
+            if np.isnan(list(fields.values())).all() and (not name or "id" not in columns):
                 continue
             if name.casefold() in ("total", "totals", "sum"):
                 note(f"{path}, line {line}: the row of totals is left out")
                 continue
             size = (
-                own.get("width_m", side_m),
-                own.get("height_m", side_m),
-                own["power"] * watts if "power" in own else power_w,
+                fields.get("width_m", side_m),
+                fields.get("height_m", side_m),
+                fields["power"] * watts if "power" in fields else power_w,
             )
             try:
-                units.append(Unit(name, own["east_m"], own["north_m"], *size))
+                units.append(Unit(name, fields["east_m"], fields["north_m"], *size))
             except ValueError as error:
                 raise FileError(f"{path}, line {line}: {error}") from None
     if len({unit.id for unit in units}) < max(len(units), 1):
@@ -79,7 +77,7 @@ def read_layout(path: Path, side_m: float, power_w: float, encoding: str | None,
 
 
 def _columns(grid: Grid, note: Callable[[str], None]) -> tuple[dict[str, Column], float]:
-    """By what they hold; and the watts in a unit of the power."""
+    """The columns, by their key in `_TITLES`, and the factor that turns the power column into watts."""
     columns, watts = {}, 1.0
     for column in grid.columns:
         plain = " ".join(

@@ -1,4 +1,7 @@
-"""Tables I to VI of Dilger and de Oliveira (2024), published under CC BY, and ours beside them."""
+"""Tables I to VI of Dilger and de Oliveira (2024), published under CC BY, and ours beside them.
+
+The size of a unit was chosen to match these tables, so agreement in magnitude is partly a fit.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -7,7 +10,7 @@ from .case import Case, run_case
 from .ramps import DP_S, MEASURES, RR_S, Row, measures, over_seeds, seeded
 
 _BASE = 1.11, 3.67, 2.80, 9.74
-#: The table, the setting and its value; and ΔP mean and maximum in %, and RR mean and maximum in % a minute.
+#: By table, setting and value: the figures in the order of `MEASURES`, with ΔP in % and RR in % a minute.
 PUBLISHED = {
     ("I", "units", "1x1"): (4.65, 21.27, 8.82, 34.76),
     ("I", "units", "3x3"): (1.93, 7.30, 5.01, 15.35),
@@ -30,21 +33,23 @@ PUBLISHED = {
 }
 
 
-def paper_tables(base: Case, seeds: int, tick: Callable[[], None]) -> list[Row]:
-    found = defaultdict(list)
+def paper_tables(base: Case, seeds: int, on_seed: Callable[[], None]) -> list[Row]:
+    """A row for each published one, with our means over the seeds beside the paper's figures."""
+    by_seed = defaultdict(list)
     for case in seeded(base, seeds):
         powers = {}
-        for key in PUBLISHED:
-            _, flag, value = key
-            varied = case if flag == "timescale" else case.changed(flag, value)
+        for table, setting, value in PUBLISHED:
+            if setting == "timescale":
+                varied, dp_s, rr_s = case, float(value), float(value)
+            else:
+                varied, dp_s, rr_s = case.changed(setting, value), DP_S, RR_S
             if varied not in powers:
                 powers[varied] = run_case(varied).power
-            scales_s = (float(value),) * 2 if flag == "timescale" else (DP_S, RR_S)
-            found[key].append(measures(powers[varied], varied.step, *scales_s))
-        tick()
+            by_seed[table, setting, value].append(measures(powers[varied], varied.step, dp_s, rr_s))
+        on_seed()
     return [
-        dict(zip(("table", "setting", "value"), key, strict=True))
-        | over_seeds(found[key])
+        {"table": table, "setting": setting, "value": value}
+        | over_seeds(by_seed[table, setting, value])
         | {f"{name}_published": figure for name, figure in zip(MEASURES, published, strict=True)}
-        for key, published in PUBLISHED.items()
+        for (table, setting, value), published in PUBLISHED.items()
     ]

@@ -15,7 +15,7 @@ from .case import Case, Run, run_case
 
 Row = dict[str, Any]
 MEASURES = ("dp_mean", "dp_max", "rr_mean", "rr_max")
-#: The paper gives ΔP over the first and RR over the second.
+#: The timescales over which the paper gives the change in power (ΔP) and the ramp rate (RR).
 DP_S, RR_S = 20.0, 60.0
 
 
@@ -33,7 +33,7 @@ def changes(power: Floats, step_s: float, timescale_s: float) -> Floats:
 
 
 def measures(power: Floats, step_s: float, dp_s: float = DP_S, rr_s: float = RR_S) -> dict[str, float]:
-    """ΔP in %, and RR in % a minute."""
+    """The mean and maximum of ΔP in % of the rating, and of RR in % a minute."""
     dp, rr = changes(power, step_s, dp_s), changes(power, step_s, rr_s) * 60 / rr_s
     return dict(zip(MEASURES, map(float, (dp.mean(), dp.max(), rr.mean(), rr.max())), strict=True))
 
@@ -42,9 +42,11 @@ def over_seeds(rows: Sequence[dict[str, float]]) -> Row:
     """Means, and with several seeds the 95% interval of each mean."""
     values = {key: np.array([row[key] for row in rows]) for key in rows[0]}
     result: Row = {key: float(each.mean()) for key, each in values.items()}
-    for key, each in values.items() if len(rows) > 1 else ():
-        reach = float(stdtrit(len(rows) - 1, 0.975) * each.std(ddof=1) / np.sqrt(len(rows)))
-        result |= {f"{key}_low": result[key] - reach, f"{key}_high": result[key] + reach}
+    if len(rows) == 1:
+        return result
+    for key, each in values.items():
+        half_width = float(stdtrit(len(rows) - 1, 0.975) * each.std(ddof=1) / np.sqrt(len(rows)))
+        result |= {f"{key}_low": result[key] - half_width, f"{key}_high": result[key] + half_width}
     return result
 
 
@@ -53,8 +55,8 @@ def seeded(case: Case, seeds: int) -> Iterable[Case]:
 
 
 def estimates(run: Run) -> dict[str, Floats]:
-    """The plant's power, its three estimates from the run's first point, and that sensor as it is."""
-    case, clear = run.case, run.sky[0] + run.sky[1]
+    """The plant's true power, three estimates of it from a sensor at the run's first point, and that sensor alone."""
+    case, clear = run.case, run.sky.direct + run.sky.diffuse
     index = run.ghi(run.shade.points[:, :1])[:, 0] / np.where(clear, clear, 1)
     series = {"plant": run.power}
     for method in get_args(Smoothing):
@@ -64,15 +66,15 @@ def estimates(run: Run) -> dict[str, Floats]:
     return series
 
 
-def sweep(case: Case, flag: str, values: Sequence[str], seeds: int, tick: Callable[[], None]) -> list[Row]:
+def sweep(case: Case, flag: str, values: Sequence[str], seeds: int, on_run: Callable[[], None]) -> list[Row]:
     cases = [case.changed(flag, value) for value in values]
     for each in cases:
         each.check()
     rows = []
     for value, varied in zip(values, cases, strict=True):
-        found = []
+        by_seed = []
         for each in seeded(varied, seeds):
-            found.append(measures(run_case(each).power, each.step))
-            tick()
-        rows.append({flag: value} | over_seeds(found))
+            by_seed.append(measures(run_case(each).power, each.step))
+            on_run()
+        rows.append({flag: value} | over_seeds(by_seed))
     return rows

@@ -29,7 +29,7 @@ class Plan:
     facts: Row
 
     def rows(self) -> list[Row]:
-        """For an optimiser: a row a scenario."""
+        """One row for each scenario, as an optimiser would read them."""
         return [
             {"scenario": number, "probability": each["probability"]}
             | {f"h{hour:02}": ghi for hour, ghi in enumerate(each["ghi"])}
@@ -43,8 +43,9 @@ def plan_month(month: Month, number: int, offset_h: int, recipe: Recipe, held_ou
     if held_out and not tested.any():
         raise UserError(f"there is no whole day of {name} in the years of --holdout")
     if len(history) < MIN_DAYS:
+        which = f"{name} outside --holdout" if held_out else name
         raise UserError(
-            f"scenarios need {MIN_DAYS} whole days of {name}{' outside --holdout' * bool(held_out)}, and there are "
+            f"scenarios need {MIN_DAYS} whole days of {which}, and there are "
             f"{len(history)}; give more history or another --month"
         )
     scenarios, hours = generate(history, recipe)
@@ -85,17 +86,12 @@ def plan_month(month: Month, number: int, offset_h: int, recipe: Recipe, held_ou
 
 
 def fits(plan: Plan) -> Iterator[Row]:
-    """Akaike's criterion for each hour that varies."""
+    """For each hour that varies: the fitted beta's shape, and Akaike's criterion for each distribution tried."""
     for number, hour in enumerate(plan.hours):
         if hour.beta is not None:
             scores = hour.likelihoods()
-            yield {
-                "hour": number,
-                "a": hour.beta[0],
-                "b": hour.beta[1],
-                **scores,
-                "best": min(scores, key=scores.__getitem__),
-            }
+            a, b = hour.beta
+            yield {"hour": number, "a": a, "b": b, **scores, "best": min(scores, key=scores.__getitem__)}
 
 
 def sensitivity(history: Floats, recipe: Recipe) -> Iterator[Row]:

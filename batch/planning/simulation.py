@@ -15,6 +15,7 @@ from .case import Case, Run, run_case
 from .ramps import Row, estimates, measures, over_seeds, seeded
 
 _MAX_DEFAULT_POINTS = 25
+#: Virtual sensors by name, each at metres east and north.
 Points = dict[str, tuple[float, float]]
 
 
@@ -40,11 +41,12 @@ def simulate(
     points: Points,
     compare: bool,
     detailed: bool,
-    tick: Callable[[], None],
+    on_run: Callable[[], None],
 ) -> Simulation:
     """`detailed` keeps each unit's and point's series of the first seed. The centre is always the first point."""
-    centre = (case.plant().extent[0] + case.plant().extent[1]) / 2
-    points = {"centre": (float(centre[0]), float(centre[1]))} | (points if detailed else {})
+    low, high = case.plant().extent
+    east_m, north_m = ((low + high) / 2).tolist()
+    points = {"centre": (east_m, north_m)} | (points if detailed else {})
     by_seed, by_scale, by_estimate = [], defaultdict(list), defaultdict(list)
     for each in seeded(case, seeds):
         run = run_case(each, list(points.values()), each_unit=detailed and each.seed == case.seed)
@@ -58,11 +60,12 @@ def simulate(
         by_seed.append(measures(run.power, case.step) | achieved)
         for scale_s in timescales_s:
             by_scale[scale_s].append(measures(run.power, case.step, scale_s, scale_s))
-        for name, power in estimates(run).items() if compare else ():
-            error = (power - run.power) * 100
-            errors = {"rms_error": math.sqrt(np.square(error).mean()), "max_error": float(np.abs(error).max())}
-            by_estimate[name].append(measures(power, case.step) | errors)
-        tick()
+        if compare:
+            for name, power in estimates(run).items():
+                error = (power - run.power) * 100
+                errors = {"rms_error": math.sqrt(np.square(error).mean()), "max_error": float(np.abs(error).max())}
+                by_estimate[name].append(measures(power, case.step) | errors)
+        on_run()
     plant = result.first.plant
     result.facts = over_seeds(by_seed) | {
         "simulated": True,
@@ -77,7 +80,7 @@ def simulate(
 
 
 def series_tables(simulation: Simulation) -> Iterator[tuple[str, Sequence[str], Floats]]:
-    """Each file's name, titles and columns, to go beside the stamps."""
+    """For each CSV file of time series: its name, and the titles and values of its columns after the time."""
     run = simulation.first
     ids, ghi = [unit.id for unit in run.plant.units], run.ghi(run.shade.units)
     yield "plant", ["ghi", "power_mw"], np.column_stack([run.power * RATED_GHI, run.power * run.plant.power_w / 1e6])
@@ -87,13 +90,14 @@ def series_tables(simulation: Simulation) -> Iterator[tuple[str, Sequence[str], 
 
 
 def sensors_config(simulation: Simulation) -> str:
-    """A configuration under which `replay` takes the virtual sensors."""
+    """A configuration of the virtual sensors as a site, so that their readings can be replayed to a service."""
     case = simulation.first.case
-    latitude, longitude, centre = case.latitude or 0.0, case.longitude or 0.0, simulation.points["centre"]
+    latitude, longitude = case.latitude or 0.0, case.longitude or 0.0
+    centre_east_m, centre_north_m = simulation.points["centre"]
     lines = []
     for name, (east_m, north_m) in simulation.points.items():
-        north = min(max(latitude + (north_m - centre[1]) / METRES_PER_DEGREE, -90), 90)
-        east = longitude + (east_m - centre[0]) / METRES_PER_DEGREE / max(math.cos(math.radians(latitude)), 1e-3)
+        north = min(max(latitude + (north_m - centre_north_m) / METRES_PER_DEGREE, -90), 90)
+        east = longitude + (east_m - centre_east_m) / METRES_PER_DEGREE / max(math.cos(math.radians(latitude)), 1e-3)
         quoted = json.dumps(name, ensure_ascii=False)
         lines.append(f"  {{ id = {quoted}, latitude = {north:.7f}, longitude = {(east + 180) % 360 - 180:.7f} }},\n")
     return (

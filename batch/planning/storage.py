@@ -18,6 +18,7 @@ from ..study.survey import series_of
 from .ramps import Row
 
 MAX_STEP_S = 300
+# Gaps in the readings up to this long are interpolated.
 _BRIDGED_S = 120
 _TARGETS = (0.9, 0.95, 0.98, 0.99, 0.995, 0.999, 1.0)
 _LONGEST_PERSISTENCE_S = 2000
@@ -25,7 +26,13 @@ _LONGEST_PERSISTENCE_S = 2000
 
 @dataclass(frozen=True)
 class Terms:
-    """`limit` is a share of the rating a minute; power costs as much as `power_cost_s` of energy at that power."""
+    """What a battery is sized for.
+
+    Attributes:
+        limit: The ramp limit, as a share of the rating per minute.
+        compliance: The share of time for which the limit must hold.
+        power_cost_s: A watt of battery power costs as much as the energy of a watt for this long.
+    """
 
     rating_w: float
     limit: float
@@ -36,20 +43,20 @@ class Terms:
     power_cost_s: float = 3600.0
 
 
-def estimated_power(source: Dataset, method: Smoothing, area_ha: float, wind_m_s: float) -> Iterator[Floats]:
+def estimated_power(dataset: Dataset, method: Smoothing, area_ha: float, wind_m_s: float) -> Iterator[Floats]:
     """Unbroken stretches of daylight, as shares of the rating. Days with a sensor fault are left out."""
-    station = source.station
+    station = dataset.station
     if station.step_s > MAX_STEP_S:
         raise UserError(
             f"a step of {station.step_s:g} s hides the ramps that a limit is about; it needs {MAX_STEP_S} s or less"
         )
     faulty = 0
-    for day in source.days:
-        if len(tracks := source.tracks([day])) > 1:
+    for day in dataset.days:
+        if len(tracks := dataset.tracks([day])) > 1:
             raise UserError(f"the estimate is from one sensor; choose with --column from {listed(tracks)}")
         for sensor, track in tracks.items():
             series = series_of(station, track)
-            if series.faults() or source.known_fault(sensor, day_to_date(day)):
+            if series.faults() or dataset.known_fault(sensor, day_to_date(day)):
                 faulty += 1
                 continue
             used = series.sun.daylight & ~np.isnan(series.ghi)
@@ -61,8 +68,8 @@ def estimated_power(source: Dataset, method: Smoothing, area_ha: float, wind_m_s
                 # The inverters cap what cloud enhancement would add.
                 yield np.clip(smoothed(method, index, station.step_s, area_ha, wind_m_s) * clear / RATED_GHI, 0, 1)
     if faulty:
-        source.notes.append(
-            f"Days left out for a sensor fault, or a wrong zone or unit: {faulty:,} of {len(source.days):,}"
+        dataset.notes.append(
+            f"Days left out for a sensor fault, or a wrong zone or unit: {faulty:,} of {len(dataset.days):,}"
         )
 
 
@@ -74,7 +81,8 @@ def size_storage(
     duty = Duty(power, step_s, terms.limit, terms.window_s, terms.efficiency, terms.recovery_s)
     if math.isnan(unaided := duty.compliance(Battery(0, 0))):
         raise UserError(
-            f"no sound stretch of daylight is as long as the {terms.window_s:g} s window; check --tz, --unit and --lon"
+            f"no stretch of usable daylight readings is as long as the {terms.window_s:g} s window; "
+            "check --tz, --unit and --lon"
         )
 
     def row(battery: Battery) -> Row:
@@ -88,7 +96,8 @@ def size_storage(
         if target == terms.compliance:
             battery, frontier = sized, choices
         progress(done / len(targets))
-    lost = 1 - np.nansum(duty.run(battery)[0]) / (np.nansum(power) or np.nan)
+    output, _ = duty.run(battery)
+    lost = 1 - np.nansum(output) / (np.nansum(power) or np.nan)
     buffers = _wavelet_buffers(parts, step_s)
     facts = {
         "rating_mw": terms.rating_w / 1e6,
@@ -112,8 +121,9 @@ def size_storage(
 
 
 def _wavelet_buffers(parts: list[Floats], step_s: float) -> WaveletIndices:
-    """Of the power itself. Each stretch is mirrored, so that its ends meet."""
+    """The wavelet indices of the plant's power. Each stretch is mirrored, because the transform wraps around."""
     levels = min(int(math.log2(_LONGEST_PERSISTENCE_S / step_s)) + 1, int(math.log2(max(map(len, parts)))))
-    whole = [part[: len(part) >> levels << levels] for part in parts if len(part) >> levels]
+    block = 2**levels
+    whole = [part[: len(part) // block * block] for part in parts if len(part) >= block]
     cf_p = [wavelet_indices(np.concatenate([part, part[::-1]]), step_s, levels).cf_p for part in whole]
     return WaveletIndices(step_s, np.average(cf_p, axis=0, weights=[len(part) for part in whole]))

@@ -1,13 +1,13 @@
-"""Numbers for people."""
+"""Numbers rounded for reading, with their units."""
 
-#: A table's titles and rows.
-Grid = tuple[list[str], list[list[str]]]
+# From 99.5 minutes up, two digits would not be enough.
+_HOURS_FROM_S = 5970
 
 
 def duration(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:g} s"
-    return f"{seconds / 60:.2g} min" if seconds < 5970 else f"{seconds / 3600:.2g} h"
+    return f"{seconds / 60:.2g} min" if seconds < _HOURS_FROM_S else f"{seconds / 3600:.2g} h"
 
 
 def amount(value: float) -> str:
@@ -16,3 +16,15 @@ def amount(value: float) -> str:
 
 def percent(share: float) -> str:
     return f"{share * 100:.3g}%" if share >= 0.01 else f"{share * 100:.2g}%"
+
+
+def power(megawatts: float) -> str:
+    return _mega_or_kilo(megawatts, "W")
+
+
+def energy(megawatt_hours: float) -> str:
+    return _mega_or_kilo(megawatt_hours, "Wh")
+
+
+def _mega_or_kilo(millions: float, unit: str) -> str:
+    return f"{millions:,.3g} M{unit}" if millions >= 1 or not millions else f"{millions * 1000:,.3g} k{unit}"

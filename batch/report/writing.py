@@ -1,4 +1,4 @@
-"""Writing results."""
+"""Writing results to files, with CSV that is safe to open in a spreadsheet."""
 
 import csv
 import datetime as dt
@@ -39,7 +39,7 @@ def write_tables(folder: Path, tables: Mapping[str, Sequence[Mapping[str, Any]]]
 
 
 def write_series(path: Path, time_ms: Ints, titles: Sequence[str], columns: Floats) -> None:
-    """A table of time and those columns, which can be long."""
+    """Write a CSV of time and `columns`. It goes through Arrow because it can be very long."""
     import pyarrow as pa
     import pyarrow.csv
 
@@ -67,18 +67,22 @@ def _stamps(time_ms: Ints) -> Records:
 
 def as_csv(rows: Sequence[Mapping[str, Any]]) -> str:
     """A list in a row becomes numbered columns."""
-    flat = [dict(pair for key, value in row.items() for pair in _spread(key, value)) for row in rows]
+    flat = [dict(pair for key, value in row.items() for pair in _as_columns(key, value)) for row in rows]
     text = io.StringIO()
     csv.writer(text).writerows([map(csv_cell, flat[0]), *(map(csv_cell, row.values()) for row in flat)])
     return text.getvalue()
 
 
-def _spread(key: str, value: Any) -> list[tuple[str, Any]]:
+def _as_columns(key: str, value: Any) -> list[tuple[str, Any]]:
     return [(f"{key}_{n}", each) for n, each in enumerate(value, 1)] if isinstance(value, list) else [(key, value)]
 
 
 def csv_cell(value: Any) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe, wherever that program may start a cell."""
+    """A value as the text of a cell.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe. So does text after a semicolon,
+    because some spreadsheets start a new cell there.
+    """
     if isinstance(value, str):
         parts = value.replace("\t", " ").split(";")
         return ";".join(f"'{part}" if part.lstrip(' "').startswith(_FORMULA_STARTS) else part for part in parts)

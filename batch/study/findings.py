@@ -16,21 +16,29 @@ class UnsupportedError(Exception):
 
 @dataclass
 class Findings:
-    """One paper's analyses.
+    """The results of one paper's analyses.
 
     Attributes:
-        skipped: For each that the data cannot support, why.
-        drawn: Long series, which only the report needs.
+        skipped: The reason for each analysis that the data cannot support, by its name.
+        chart_data: Long series that only the report's charts need.
     """
 
     facts: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, list[Row]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
-    drawn: dict[str, Any] = field(default_factory=dict)
+    chart_data: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def cautions(self) -> list[str]:
+        """The warnings, and a sentence on each analysis that was skipped."""
+        return self.warnings + [
+            f"The '{name.replace('_', '-')}' analysis was skipped: {why}" for name, why in self.skipped.items()
+        ]
 
     @contextmanager
     def attempt(self, analysis: str) -> Iterator[None]:
+        """Run an analysis, and record it as skipped if the data cannot support it."""
         try:
             yield
         except (UnsupportedError, DegenerateFitError) as error:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...data.files.table import Track
 from ...models._arrays import Floats
 from ...models.ramps.calibration import Calibration, Fitter, Method
 from ...models.ramps.clustering import silhouettes
@@ -22,45 +23,52 @@ from ..dataset import Dataset
 from .findings import Findings, Row, UnsupportedError
 from .survey import SensorDay, Survey, series_of
 
-_BINS, _MARKS = 1200, 400
+# The example day is thinned to this many spans of time for its line, and for its marks of ramps.
+_LINE_BINS, _MARK_BINS = 1200, 400
 
 
 def study_ramps(
-    source: Dataset, seen: Survey, windows_s: Sequence[float], method: Method, darr_range: DarrRange, example: SensorDay
+    dataset: Dataset,
+    survey: Survey,
+    windows_s: Sequence[float],
+    method: Method,
+    darr_range: DarrRange,
+    example: SensorDay,
 ) -> tuple[Calibration, Findings]:
-    counted = [day for day in seen.days if seen.counted(day)]
+    counted = [day for day in survey.days if survey.counted(day)]
     profiles = [
-        replace(profile_of([day.indices for day in days], {}), ramps=seen.ramps[date])
+        replace(profile_of([day.indices for day in days], {}), ramps=survey.ramps[date])
         for date, days in itertools.groupby(counted, lambda day: day.indices.date)
     ]
 
     def ramps_on(date: dt.date, window_s: float) -> Floats:
-        sensors, tracks = (
-            [day.sensor for day in counted if day.indices.date == date],
-            source.tracks([date_to_day(date)]),
-        )
+        sensors = [day.sensor for day in counted if day.indices.date == date]
+        tracks = dataset.tracks([date_to_day(date)])
         return np.concatenate(
-            [np.empty(0), *(series_of(source.station, tracks[s]).ramps(window_s) for s in sensors if s in tracks)]
+            [np.empty(0), *(series_of(dataset.station, tracks[s]).ramps(window_s) for s in sensors if s in tracks)]
         )
 
-    found, as_of, main_s = Findings(), seen.days[-1].indices.date, windows_s[0]
+    findings, as_of, first_window_s = Findings(), survey.days[-1].indices.date, windows_s[0]
     fits: dict[str, Calibration] = {}
     for name in ("stable", "paper"):
-        with found.attempt(name):
-            fits[name] = Fitter(source.station, windows_s, name, ramps_on).fit_any(as_of, profiles, darr_range)
+        with findings.attempt(name):
+            fits[name] = Fitter(dataset.station, windows_s, name, ramps_on).fit_any(as_of, profiles, darr_range)
     calibration = fits.get(method)
     if len(profiles) < EXTREME_DAYS or calibration is None or not counted[0].usable:
-        calibration = Fitter(source.station, windows_s, method, ramps_on).provisional(as_of, profiles, darr_range)
+        calibration = Fitter(dataset.station, windows_s, method, ramps_on).provisional(as_of, profiles, darr_range)
         why = f"The {method} fit failed" if method not in fits else f"A fit needs {EXTREME_DAYS} complete days"
-        found.warnings.append(f"{why}, so ramps are classed at fixed, provisional thresholds; any fit shown is a trial")
+        findings.warnings.append(
+            f"{why}, so ramps are classed at fixed, provisional thresholds; any fit shown is a trial"
+        )
 
     history = {w: RampDistribution.pool(profile.ramps[w] for profile in profiles) for w in windows_s}
     methods = {name: fit.windows for name, fit in fits.items()}
-    with found.attempt("baseline"):
+    with findings.attempt("baseline"):
         methods["baseline"] = {window_s: baseline_classes(history[window_s]) for window_s in windows_s}
-    methods |= {"provisional": calibration.windows} if calibration.provisional else {}
-    found.facts = {"window_s": main_s, "classed_by": "provisional" if calibration.provisional else method}
-    found.tables = {
+    if calibration.provisional:
+        methods["provisional"] = calibration.windows
+    findings.facts = {"window_s": first_window_s, "classed_by": "provisional" if calibration.provisional else method}
+    findings.tables = {
         "boundaries": [_boundaries(name, w, each[w], history[w]) for w in windows_s for name, each in methods.items()],
         "day_groups": _groups(profiles),
         "extreme_days": [
@@ -76,37 +84,31 @@ def study_ramps(
             for p in sorted(choose(profiles), key=lambda profile: profile.date)
         ],
     }
-    classes = calibration.windows[main_s]
+    classes = calibration.windows[first_window_s]
     months = itertools.groupby(sorted(profiles, key=lambda p: p.date.month), lambda profile: profile.date.month)
-    monthly = {month: RampDistribution.pool(p.ramps[main_s] for p in own) for month, own in months}
-    found.tables |= {
+    monthly = {month: RampDistribution.pool(p.ramps[first_window_s] for p in days) for month, days in months}
+    findings.tables |= {
         "shares_by_month": _shares("month", monthly, classes),
-        "shares_by_hour": _shares("hour", seen.hourly, classes),
+        "shares_by_hour": _shares("hour", survey.hourly, classes),
     }
-    found.drawn = {"profiles": profiles, "day": _classed_day(source, example, main_s, classes)}
-    with found.attempt("silhouette"):
-        z = (
-            baseline_classes(history[main_s])
-            .score(np.concatenate([ramps_on(p.date, main_s) for p in paper_days(profiles)]))
-            .z
-        )
+    findings.chart_data = {"profiles": profiles, "day": _classed_day(dataset, example, first_window_s, classes)}
+    with findings.attempt("silhouette"):
+        baseline = baseline_classes(history[first_window_s])
+        z = baseline.score(np.concatenate([ramps_on(p.date, first_window_s) for p in paper_days(profiles)])).z
         try:
             scores = silhouettes(np.abs(z[~np.isnan(z)]))
         except ValueError as error:
             raise UnsupportedError(str(error)) from None
-        found.tables["silhouette"] = [
-            {"linkage": key[0], "metric": key[1], "score": score} for key, score in scores.items()
+        findings.tables["silhouette"] = [
+            {"linkage": linkage, "metric": metric, "score": score} for (linkage, metric), score in scores.items()
         ]
-    return calibration, found
+    return calibration, findings
 
 
 def _boundaries(method: str, window_s: float, classes: RampClasses, history: RampDistribution) -> Row:
     row: Row = {"window_s": window_s, "method": method}
-    for suffix, values in (
-        ("z", classes.boundaries),
-        ("up", classes.thresholds[0].tolist()),
-        ("down", classes.thresholds[1].tolist()),
-    ):
+    up, down = classes.thresholds.tolist()
+    for suffix, values in (("z", classes.boundaries), ("up", up), ("down", down)):
         row |= {f"{name}_{suffix}": value for name, value in zip(CLASS_NAMES[MODERATE:], values, strict=True)}
     return row | {f"{name}_share": share for name, share in history.shares(classes).items()}
 
@@ -124,16 +126,21 @@ def _shares(key: str, ramps: Mapping[int, RampDistribution], classes: RampClasse
     ]
 
 
-def _classed_day(source: Dataset, day: SensorDay, window_s: float, classes: RampClasses) -> Row:
-    series = series_of(source.station, source.tracks([date_to_day(day.indices.date)])[day.sensor])
-    lit = series.sun.above(-3)
-    time_ms, ghi, delta = series.sun.slot[lit] * source.station.step_ms, series.ghi[lit], series.ramps(window_s)[lit]
+def _classed_day(dataset: Dataset, day: SensorDay, window_s: float, classes: RampClasses) -> dict[str, Track]:
+    """A day's GHI and clear-sky GHI, and its ramps of each class, thinned for drawing."""
+    series = series_of(dataset.station, dataset.tracks([date_to_day(day.indices.date)])[day.sensor])
+    shown = series.sun.above(-3)
+    time_ms, ghi, delta = (
+        series.sun.slot[shown] * dataset.station.step_ms,
+        series.ghi[shown],
+        series.ramps(window_s)[shown],
+    )
     span_ms, scores = int(np.ptp(time_ms)) + 1, classes.score(delta)
-    bins, gap_ms = bins_of(time_ms, span_ms, _BINS), max(1.5 * source.station.step_ms, span_ms / _BINS)
-    marks = peak_rows(bins_of(time_ms, span_ms, _MARKS), np.where(scores.level >= MODERATE, scores.z, np.nan))
+    bins, gap_ms = bins_of(time_ms, span_ms, _LINE_BINS), max(1.5 * dataset.station.step_ms, span_ms / _LINE_BINS)
+    marks = peak_rows(bins_of(time_ms, span_ms, _MARK_BINS), np.where(scores.level >= MODERATE, scores.z, np.nan))
     by_class = {name: marks[scores.level[marks] == CLASS_NAMES.index(name)] for name in CLASS_NAMES[MODERATE:]}
     return {
-        "ghi": thin_line(time_ms, ghi, bins, gap_ms),
-        "clear_sky": thin_line(time_ms, series.clear_sky[lit], bins // 8, np.inf),
-        **{name: (time_ms[rows], ghi[rows]) for name, rows in by_class.items()},
+        "ghi": Track(*thin_line(time_ms, ghi, bins, gap_ms)),
+        "clear_sky": Track(*thin_line(time_ms, series.clear_sky[shown], bins // 8, np.inf)),
+        **{name: Track(time_ms[rows], ghi[rows]) for name, rows in by_class.items()},
     }

@@ -15,7 +15,7 @@ from ...models.variability.sky import MIN_RANGE_DAYS, DarrRange, SkyClass, sky_c
 from .findings import Findings, Row, UnsupportedError
 from .survey import RESOLUTIONS_S, SensorDay
 
-# With fewer, a cluster or a cell of the test holds a day or two.
+# With fewer days, a cluster or a cell of the chi-square test would hold only one or two.
 _DAYS_FOR_CLUSTERS, _DAYS_FOR_TEST = 3 * SKY_CLUSTERS, 9 * SKY_CLUSTERS
 _CLASSES: tuple[SkyClass, ...] = get_args(SkyClass)
 
@@ -27,27 +27,27 @@ def darr_range_of(days: Iterable[DayIndices], step_s: float) -> DarrRange:
     return DarrRange.fit(list(by_date.values()), step_s)
 
 
-def study_sky(seen: Sequence[SensorDay], days: Sequence[Day], step_s: float) -> Findings:
-    """`days` are the records of `seen`."""
-    found, sound = Findings(), [day for day in days if day.fault is None]
-    classed = [day for day in sound if day.sky_class != "incomplete"]
+def study_sky(surveyed: Sequence[SensorDay], days: Sequence[Day], step_s: float) -> Findings:
+    """`days` holds the record of each of `surveyed`, in the same order."""
+    findings, fault_free = Findings(), [day for day in days if day.fault is None]
+    classed = [day for day in fault_free if day.sky_class != "incomplete"]
     dates = len({day.date for day in classed})
     months: defaultdict[str, list[SkyClass]] = defaultdict(list)
-    for day in sound:
+    for day in fault_free:
         months[f"{day.date:%Y-%m}"].append(day.sky_class)
-    found.facts = {"counts": _counts(day.sky_class for day in sound)}
-    found.tables["monthly"] = [{"month": month} | _counts(classes) for month, classes in months.items()]
+    findings.facts = {"counts": _counts(day.sky_class for day in fault_free)}
+    findings.tables["monthly"] = [{"month": month} | _counts(classes) for month, classes in months.items()]
     if 0 < dates < MIN_RANGE_DAYS:
-        found.warnings.append(
+        findings.warnings.append(
             f"nDARR needs {MIN_RANGE_DAYS} complete days to know its range, so sky classes are provisional"
         )
 
     points = np.array([[day.dci, day.ndarr] for day in classed], float)
-    with found.attempt("k_means"):
+    with findings.attempt("k_means"):
         clusters = k_means(_enough(points, dates, _DAYS_FOR_CLUSTERS))
-        found.drawn["labels"] = clusters.labels
-        found.tables["elbow"] = [{"clusters": count, "wcss": wcss} for count, wcss in elbow(points).items()]
-        found.tables["k_means"] = [
+        findings.chart_data["labels"] = clusters.labels
+        findings.tables["elbow"] = [{"clusters": count, "wcss": wcss} for count, wcss in elbow(points).items()]
+        findings.tables["k_means"] = [
             {
                 "cluster": n + 1,
                 "dci": dci,
@@ -57,19 +57,19 @@ def study_sky(seen: Sequence[SensorDay], days: Sequence[Day], step_s: float) -> 
             }
             for n, (dci, ndarr) in enumerate(clusters.centres.tolist())
         ]
-    with found.attempt("chi_square"):
+    with findings.attempt("chi_square"):
         try:
             statistic, p_value = split_test(
                 _enough(points, dates, _DAYS_FOR_TEST), np.array([date_to_day(d.date) for d in classed])
             )
         except ValueError as error:
             raise UnsupportedError(str(error)) from None
-        found.facts["chi_square"] = {"statistic": statistic, "p_value": p_value}
-    with found.attempt("resolutions"):
-        found.tables["resolutions"] = _resolutions(
-            [pair for pair in zip(seen, days, strict=True) if pair[0].usable], step_s
+        findings.facts["chi_square"] = {"statistic": statistic, "p_value": p_value}
+    with findings.attempt("resolutions"):
+        findings.tables["resolutions"] = _resolutions(
+            [(each, day) for each, day in zip(surveyed, days, strict=True) if each.usable], step_s
         )
-    return found
+    return findings
 
 
 def _enough(points: Floats, dates: int, needed: int) -> Floats:
@@ -84,7 +84,7 @@ def _counts(classes: Iterable[SkyClass]) -> Row:
 
 
 def _resolutions(usable: Sequence[tuple[SensorDay, Day]], step_s: float) -> list[Row]:
-    """Each resolution has its own range of DARR."""
+    """The days' classes at each coarser step. DARR is scaled by its own range at each."""
     if not usable:
         raise UnsupportedError("no day is complete")
     rows = [
@@ -93,18 +93,22 @@ def _resolutions(usable: Sequence[tuple[SensorDay, Day]], step_s: float) -> list
         | {"same_class": 1.0, "dci_change": 0.0, "ndarr_change": 0.0}
     ]
     for coarse_s in RESOLUTIONS_S:
-        if pairs := [(day, own) for seen, day in usable if (own := seen.coarser.get(coarse_s)) and own.samples]:
-            darr_range = darr_range_of((own for _, own in pairs), coarse_s)
-            ndarr = [darr_range.scale(own.darr) for _, own in pairs]
-            # Whether a day is complete was settled on the readings themselves.
-            classes = [sky_class(own.dci, scaled) for (_, own), scaled in zip(pairs, ndarr, strict=True)]
+        if pairs := [
+            (day, coarse) for surveyed, day in usable if (coarse := surveyed.coarser.get(coarse_s)) and coarse.samples
+        ]:
+            darr_range = darr_range_of((coarse for _, coarse in pairs), coarse_s)
+            ndarr = [darr_range.scale(coarse.darr) for _, coarse in pairs]
+            # Completeness was judged at the original step, so it is not judged again here.
+            classes = [sky_class(coarse.dci, scaled) for (_, coarse), scaled in zip(pairs, ndarr, strict=True)]
             before = np.array([[day.dci, day.ndarr] for day, _ in pairs], float)
-            change = np.abs(np.array([[own.dci for _, own in pairs], ndarr]).T - before).mean(axis=0).tolist()
+            dci_change, ndarr_change = (
+                np.abs(np.array([[coarse.dci for _, coarse in pairs], ndarr]).T - before).mean(axis=0).tolist()
+            )
             same = float(np.mean([day.sky_class == name for (day, _), name in zip(pairs, classes, strict=True)]))
             rows.append(
                 {"step_s": coarse_s}
                 | _counts(classes)
-                | {"same_class": same, "dci_change": change[0], "ndarr_change": change[1]}
+                | {"same_class": same, "dci_change": dci_change, "ndarr_change": ndarr_change}
             )
     if len(rows) == 1:
         raise UnsupportedError(f"a step of {step_s:g} s leaves no coarser resolution to compare")

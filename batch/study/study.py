@@ -18,7 +18,7 @@ from .findings import Findings, Row
 from .power import survey_power
 from .ramps import study_ramps
 from .sky import darr_range_of, study_sky
-from .survey import SensorDay, Survey, survey
+from .survey import SensorDay, Survey, survey_irradiance
 from .wavelets import study_wavelets
 
 _FAULTS = {
@@ -31,7 +31,15 @@ _FAULTS = {
 
 @dataclass(frozen=True)
 class Request:
-    """Shares by month and hour, and the day that is drawn, use the first of `windows_s`."""
+    """What to study.
+
+    Attributes:
+        windows_s: The ramp windows. The shares by month and hour, and the example day, use the first.
+        day: The example day, which the report draws.
+        plant_kw: The plant that the buffer energy is for.
+        rating_w: If given, the readings are the power of a PV array with this rating.
+        tilt, azimuth: That array's plane in degrees; fitted if not given.
+    """
 
     method: Method
     windows_s: Sequence[float]
@@ -44,9 +52,9 @@ class Request:
 
 @dataclass(frozen=True)
 class Study:
-    """`example` is the day that is drawn, and `array` what was fitted to PV power."""
+    """`example` is the day that the report draws. `array` is the fitted PV array, if the readings are power."""
 
-    source: Dataset
+    dataset: Dataset
     days: list[Day]
     calibration: Calibration | None
     ramps: Findings
@@ -65,55 +73,55 @@ class Study:
             {key: value for key, value in day.items() if key != "wavelet"} for day in msgspec.to_builtins(self.days)
         ]
         return {"days": days} | {
-            f"{part}_{name}": rows for part, found in self.parts.items() for name, rows in found.tables.items()
+            f"{part}_{name}": rows for part, findings in self.parts.items() for name, rows in findings.tables.items()
         }
 
     def as_json(self) -> dict[str, Any]:
         calibration = None
         if self.calibration is not None:
-            record = msgspec.to_builtins(CalibrationRecord.of(self.source.name, 0, to_datetime(0), self.calibration))
+            record = msgspec.to_builtins(CalibrationRecord.of(self.dataset.name, 0, to_datetime(0), self.calibration))
             calibration = {key: value for key, value in record.items() if key not in ("version", "created")}
         return {
-            "site": self.source.name,
-            "station": self.source.station,
-            "simulated": self.source.simulated,
+            "site": self.dataset.name,
+            "station": self.dataset.station,
+            "simulated": self.dataset.simulated,
             "array": self.array,
             "calibration": calibration,
             "days": self.days,
-            **{name: found.as_json() for name, found in self.parts.items()},
+            **{name: findings.as_json() for name, findings in self.parts.items()},
             "warnings": self.warnings,
-            "notes": self.source.notes,
+            "notes": self.dataset.notes,
         }
 
 
-def run_study(source: Dataset, request: Request, progress: Callable[[float], None] = lambda share: None) -> Study:
-    array, step_s = None, source.station.step_s
+def run_study(dataset: Dataset, request: Request, progress: Callable[[float], None] = lambda share: None) -> Study:
+    array, step_s = None, dataset.station.step_s
     if request.rating_w is None:
-        seen = survey(source, request.windows_s, progress)
+        survey = survey_irradiance(dataset, request.windows_s, progress)
     else:
-        assert isinstance(source, FileDataset)
-        seen, array = survey_power(source, request.rating_w, request.tilt, request.azimuth)
-    if not any(day.indices.samples for day in seen.days):
+        assert isinstance(dataset, FileDataset)
+        survey, array = survey_power(dataset, request.rating_w, request.tilt, request.azimuth)
+    if not any(day.indices.samples for day in survey.days):
         raise UserError(
-            f"{source.name} has no believable reading with the sun up; check --tz, --unit, and the signs of --lat and "
+            f"{dataset.name} has no believable reading with the sun up; check --tz, --unit, and the signs of --lat and "
             "--lon"
         )
-    darr_range = darr_range_of((day.indices for day in seen.days if day.usable), step_s)
-    days = [Day.of(source.name, day.sensor, day.indices, darr_range, day.fault) for day in seen.days]
-    example, calibration = _example(seen.days, request.day), None
+    darr_range = darr_range_of((day.indices for day in survey.days if day.usable), step_s)
+    days = [Day.of(dataset.name, day.sensor, day.indices, darr_range, day.fault) for day in survey.days]
+    example, calibration = _example(survey.days, request.day), None
     if array is None:
-        calibration, ramps = study_ramps(source, seen, request.windows_s, request.method, darr_range, example)
-        wavelets = study_wavelets(source, seen.days, example, request.plant_kw)
+        calibration, ramps = study_ramps(dataset, survey, request.windows_s, request.method, darr_range, example)
+        wavelets = study_wavelets(dataset, survey.days, example, request.plant_kw)
     else:
         days = [msgspec.structs.replace(day, kt=None, wavelet=()) for day in days]
         why = "it needs irradiance, and this is PV power"
         ramps, wavelets = Findings(skipped={"ibedi": why}), Findings(skipped={"wavelets": why})
-    sky = study_sky(seen.days, days, step_s)
-    return Study(source, days, calibration, ramps, wavelets, sky, example, array, list(_doubts(seen)))
+    sky = study_sky(survey.days, days, step_s)
+    return Study(dataset, days, calibration, ramps, wavelets, sky, example, array, list(_data_warnings(survey)))
 
 
 def _example(days: Sequence[SensorDay], date: dt.date | None) -> SensorDay:
-    """By default the most variable sound day."""
+    """The day to draw. By default it is the most variable of the complete days with no fault."""
     if not (choices := [day for day in days if day.indices.samples and date in (None, day.indices.date)]):
         raise UserError(
             f"--day {date} has no readings in daylight; they run from {days[0].indices.date} to {days[-1].indices.date}"
@@ -121,11 +129,11 @@ def _example(days: Sequence[SensorDay], date: dt.date | None) -> SensorDay:
     return max(choices, key=lambda day: (day.usable, day.noon is not None, day.indices.darr))
 
 
-def _doubts(seen: Survey) -> Iterator[str]:
-    counts = seen.readings
-    for kind, count in Counter(day.fault for day in seen.days if day.fault).items():
-        yield f"{count:,} of {len(seen.days):,} days show {_FAULTS[kind]}"
-    if not any(day.usable for day in seen.days):
+def _data_warnings(survey: Survey) -> Iterator[str]:
+    counts = survey.readings
+    for kind, count in Counter(day.fault for day in survey.days if day.fault).items():
+        yield f"{count:,} of {len(survey.days):,} days show {_FAULTS[kind]}"
+    if not any(day.usable for day in survey.days):
         yield "No day is both complete and sound, so the figures rest on whatever there is"
     if impossible := counts["too_high"] + counts["too_low"]:
         advice = "; so many point to a wrong zone, place or unit" if impossible > counts["all"] / 50 else ""

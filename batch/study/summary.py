@@ -1,9 +1,10 @@
-"""A study in words and short tables, for the terminal and the report alike."""
+"""A study in words and short tables, for both the terminal and the report."""
 
 from collections.abc import Iterator
 
 from ...models.ramps.scoring import CLASS_NAMES
-from ..report.numbers import Grid, amount, duration, percent
+from ..report.numbers import amount, duration, percent
+from ..report.tables import Headline, TextTable
 from .study import Study
 
 SKY_NAMES: dict[str, str] = {
@@ -17,40 +18,39 @@ SKY_NAMES: dict[str, str] = {
 _CLOUD_S = 500
 
 
-def describe_source(study: Study) -> str:
-    station, dates = study.source.station, sorted({day.date for day in study.days})
+def describe_dataset(study: Study) -> str:
+    station, dates = study.dataset.station, sorted({day.date for day in study.days})
     sensors = list(dict.fromkeys(day.sensor for day in study.days))
-    what = "simulated GHI" if study.source.simulated else "PV power" if study.array else "GHI"
+    quantity = "PV power" if study.array else "GHI"
+    if study.dataset.simulated:
+        quantity = f"simulated {quantity}"
+    days = "1 day" if len(dates) == 1 else f"{len(dates):,} days"
+    origin = repr(sensors[0]) if len(sensors) == 1 else f"{len(sensors):,} sensors"
     return (
-        f"{len(dates):,} day{'s' * (len(dates) > 1)} of {what} every {duration(station.step_s)}, {dates[0]} to "
-        f"{dates[-1]}, "
-        f"from {repr(sensors[0]) if len(sensors) == 1 else f'{len(sensors):,} sensors'} "
-        f"at {station.latitude:g}, {station.longitude:g}, {station.altitude:g} m"
+        f"{days} of {quantity} every {duration(station.step_s)}, {dates[0]} to {dates[-1]}, "
+        f"from {origin} at {station.latitude:g}, {station.longitude:g}, {station.altitude:g} m"
     )
 
 
-def headlines(study: Study) -> Iterator[tuple[str, str]]:
-    """Numbers, each with what it is."""
+def headlines(study: Study) -> Iterator[Headline]:
     counts = study.sky.facts["counts"]
     if classed := sum(counts[name] for name in SKY_NAMES):
         changeable = classed - counts["clear"] - counts["overcast"]
-        yield f"{changeable / classed:.0%}", "of days are intermittent or highly variable"
-        yield f"{counts['clear'] / classed:.0%}", "of days are clear"
+        yield Headline(f"{changeable / classed:.0%}", "of days are intermittent or highly variable")
+        yield Headline(f"{counts['clear'] / classed:.0%}", "of days are clear")
     if study.calibration is not None:
         window_s = study.ramps.facts["window_s"]
         severe = study.calibration.windows[window_s].thresholds[:, -1].mean()
-        yield f"{severe:,.0f} W/m²", f"in {duration(window_s)} is a severe ramp"
-        yield percent(study.calibration.shares[window_s]["severe"]), "of ramps are severe"
+        yield Headline(f"{severe:,.0f} W/m²", f"in {duration(window_s)} is a severe ramp")
+        yield Headline(percent(study.calibration.shares[window_s]["severe"]), "of ramps are severe")
     if rows := [row for row in study.wavelets.tables.get("by_clearness", []) if row["clearness"] == "all"]:
-        row, plant_kw = (
-            min(rows, key=lambda row: abs(row["persistence_s"] - _CLOUD_S)),
-            study.wavelets.facts["plant_kw"],
-        )
+        row = min(rows, key=lambda row: abs(row["persistence_s"] - _CLOUD_S))
+        plant_kw = study.wavelets.facts["plant_kw"]
         what = f"a typical fluctuation of {duration(row['persistence_s'])} at a plant of {plant_kw:,.6g} kW"
-        yield f"{amount(row['buffer_kwh'])} kWh", f"would buffer {what} (an estimate)"
+        yield Headline(f"{amount(row['buffer_kwh'])} kWh", f"would buffer {what} (an estimate)")
 
 
-def boundaries(study: Study) -> Grid:
+def boundaries(study: Study) -> TextTable:
     upper = CLASS_NAMES[1:]
     rows = [
         [
@@ -62,16 +62,16 @@ def boundaries(study: Study) -> Grid:
         ]
         for row in study.ramps.tables.get("boundaries", [])
     ]
-    return ["window", "method", "boundaries in Z", "in W/m²", *CLASS_NAMES], rows
+    return TextTable(["window", "method", "boundaries in Z", "in W/m²", *CLASS_NAMES], rows)
 
 
-def resolutions(study: Study) -> Grid:
-    own = [{"step_s": study.source.station.step_s, "same_class": 1.0} | study.sky.facts["counts"]]
+def resolutions(study: Study) -> TextTable:
+    own_step_only = [{"step_s": study.dataset.station.step_s, "same_class": 1.0} | study.sky.facts["counts"]]
     rows = [
         [duration(row["step_s"]), *(f"{row[name]:,}" for name in SKY_NAMES), f"{row['same_class']:.0%}"]
-        for row in study.sky.tables.get("resolutions", own)
+        for row in study.sky.tables.get("resolutions", own_step_only)
     ]
-    return ["step", *SKY_NAMES.values(), "same class"], rows
+    return TextTable(["step", *SKY_NAMES.values(), "same class"], rows)
 
 
 def cautions(study: Study) -> list[str]:
@@ -83,7 +83,3 @@ def cautions(study: Study) -> list[str]:
             "brightest readings; --tilt and --azimuth set the plane"
         )
     return texts
-
-
-def omissions(skipped: dict[str, str]) -> list[str]:
-    return [f"Not done, {name.replace('_', '-')}: {why}" for name, why in skipped.items()]

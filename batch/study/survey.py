@@ -26,7 +26,18 @@ RESOLUTIONS_S = (300, 1800, 3600)
 _HOUR_MS = 3_600_000
 
 Key = TypeVar("Key")
-Days = Callable[[Station, Ints, Floats], list[DayIndices]]
+#: Works out daily indices from a station, stamps and values.
+IndicesOf = Callable[[Station, Ints, Floats], list[DayIndices]]
+
+
+@dataclass(frozen=True)
+class NoonSpectrum:
+    """The wavelet analysis of the hours around one day's noon."""
+
+    start_ms: int
+    mean_clearness: float
+    indices: WaveletIndices
+    parseval_residual: float
 
 
 @dataclass
@@ -35,14 +46,14 @@ class SensorDay:
 
     Attributes:
         coarser: Its indices from means over each of `RESOLUTIONS_S` that is longer than the step.
-        noon: The stretch around noon: its start, mean clearness, indices and Parseval residual.
+        noon: None if the day has a fault, or too few readings around noon.
     """
 
     sensor: str
     indices: DayIndices
     fault: FaultKind | None = None
     coarser: dict[int, DayIndices] = field(default_factory=dict)
-    noon: tuple[int, float, WaveletIndices, float] | None = None
+    noon: NoonSpectrum | None = None
 
     @property
     def usable(self) -> bool:
@@ -51,7 +62,14 @@ class SensorDay:
 
 @dataclass
 class Survey:
-    """`ramps` are by date and window, and `hourly` by solar hour over the first window; both pool the sensors."""
+    """What a pass over the readings keeps.
+
+    Attributes:
+        counted: Whether a day's ramps go into `ramps` and `hourly`.
+        ramps: The ramps of all sensors together, by date and window.
+        hourly: The same for the first window, by hour of solar time.
+        readings: How many there were in all, and how many were left out for each reason.
+    """
 
     days: list[SensorDay] = field(default_factory=list)
     counted: Callable[[SensorDay], bool] = lambda day: day.usable
@@ -64,38 +82,41 @@ def series_of(station: Station, track: Track) -> Series:
     return Series(station, track.time_ms.astype("datetime64[ms]"), track.values)
 
 
-def survey(source: Dataset, windows_s: Sequence[float], progress: Callable[[float], None]) -> Survey:
-    """If no day is complete and sound, ramps are counted on whatever there is."""
+def survey_irradiance(dataset: Dataset, windows_s: Sequence[float], progress: Callable[[float], None]) -> Survey:
+    """Ramps are counted on complete days with no fault. If there are none, a second pass counts them on every day."""
     for result in (Survey(), Survey(counted=lambda day: day.indices.samples > 0)):
-        for block in source.blocks():
-            noons_ms = dict(zip(block, solar_noons_ms(source.station, np.array(block)).tolist(), strict=True))
-            for sensor, track in source.tracks(block).items():
-                _add(result, source, sensor, series_of(source.station, track), windows_s, noons_ms)
-            progress((source.days.index(block[-1]) + 1) / len(source.days))
+        for block in dataset.blocks():
+            noons_ms = dict(zip(block, solar_noons_ms(dataset.station, np.array(block)).tolist(), strict=True))
+            for sensor, track in dataset.tracks(block).items():
+                _add_series(result, dataset, sensor, series_of(dataset.station, track), windows_s, noons_ms)
+            progress((dataset.days.index(block[-1]) + 1) / len(dataset.days))
         if result.ramps:
             break
     result.days.sort(key=lambda day: day.indices.date)
     return result
 
 
-def add_coarser(days: Sequence[SensorDay], station: Station, time_ms: Ints, values: Floats, days_of: Days) -> None:
+def add_coarser(days: Sequence[SensorDay], station: Station, time_ms: Ints, values: Floats, days_of: IndicesOf) -> None:
+    """Fill in each day's `coarser` indices."""
     by_date = {day.indices.date: day for day in days}
     for step_s in (step_s for step_s in RESOLUTIONS_S if step_s >= 2 * station.step_s):
         starts_ms, means = interval_means(station, time_ms, values, step_s * 1000)
-        for indices in days_of(replace(station, step_s=step_s, label="start"), starts_ms, means) if len(means) else ():
+        if not len(means):
+            continue
+        for indices in days_of(replace(station, step_s=step_s, label="start"), starts_ms, means):
             if indices.date in by_date:
                 by_date[indices.date].coarser[step_s] = indices
 
 
-def _add(
-    result: Survey, source: Dataset, sensor: str, series: Series, windows_s: Sequence[float], noons_ms: dict[int, int]
+def _add_series(
+    result: Survey, dataset: Dataset, sensor: str, series: Series, windows_s: Sequence[float], noons_ms: dict[int, int]
 ) -> None:
     station, sun, faults = series.station, series.sun, series.faults()
     time_ms, clearness = sun.slot * station.step_ms, series.clearness
     impossible = {"too_high": int(series.too_high.sum()), "too_low": int(series.too_low.sum())}
     result.readings.update(impossible | {"all": len(time_ms) + series.repeats, "repeats": series.repeats})
     days = [
-        SensorDay(sensor, day, source.known_fault(sensor, day.date) or fault_on(day.date, station, faults))
+        SensorDay(sensor, day, dataset.known_fault(sensor, day.date) or fault_on(day.date, station, faults))
         for day in series.days()
     ]
     result.days += days
@@ -110,15 +131,15 @@ def _add(
             and number in noons_ms
             and (stretch := noon_stretch(station, time_ms[rows], clearness[rows], noons_ms[number]))
         ):
-            day.noon = stretch.start_ms, float(stretch.clearness.mean()), *stretch.indices()
+            day.noon = NoonSpectrum(stretch.start_ms, float(stretch.clearness.mean()), *stretch.indices())
         if result.counted(day):
             counted[rows] = True
             for window_s, delta in ramps.items():
                 _pool(result.ramps[day.indices.date], window_s, delta[rows])
     counted &= ~np.isnan(delta := ramps[windows_s[0]])
     delta, hour = delta[counted], (time_ms[counted] + station.day_shift_ms) % DAY_MS // _HOUR_MS
-    for each, own in groups(hour):
-        _pool(result.hourly, each, delta[own])
+    for each, in_hour in groups(hour):
+        _pool(result.hourly, each, delta[in_hour])
 
 
 def _pool(pooled: dict[Key, RampDistribution], key: Key, delta: Floats) -> None:

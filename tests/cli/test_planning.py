@@ -1,10 +1,13 @@
 import shutil
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
 
-from tests.support.inputs import EQUATOR_MINUTES, simulated
-from tests.support.processes import rampwatch, rampwatch_json
+from tests.support.inputs import EQUATOR_MINUTES, equator_toml, simulated
+from tests.support.processes import rampwatch, rampwatch_json, write_config
+from tests.support.reports import MARKUP, open_report
 
 
 def test_a_simulated_plant_gives_sensors_that_a_service_takes(tmp_path, services):
@@ -36,15 +39,51 @@ def test_a_measured_file_gives_a_fit_a_battery_and_scenarios(tmp_path):
 
     sizing = ["storage", "ghi.csv", *place, "--plant-size", "5MW", "--limit", "0.25MW/min", "--report", "s.html"]
     sized = rampwatch_json(*sizing, cwd=tmp_path)
-    assert (sized["estimate"], sized["limit_percent_min"]) == (True, pytest.approx(5))
+    assert sized["estimate"]
+    assert sized["limit_percent_min"] == pytest.approx(5)
     assert sized["compliance"] >= 0.99 > sized["compliance_if_smaller"] > 1 - sized["violation_share"]
     assert "(an estimate)" in (tmp_path / "s.html").read_text()
 
     plan = rampwatch_json("scenarios", "ghi.csv", "--month", 4, "--csv", "out", "--report", "p.html", cwd=tmp_path)
     table = pd.read_csv(tmp_path / "out" / "scenarios.csv", index_col="scenario")
     assert table.filter(like="h").to_numpy().tolist() == [each["ghi"] for each in plan["scenarios"]]
-    assert (table.shape, len(plan["sensitivity"]), len(plan["fits"]) > 10) == ((10, 25), 13, True)
+    assert table.shape == (10, 25)
+    assert len(plan["sensitivity"]) == 13
+    assert len(plan["fits"]) > 10
     assert "there are 12" in rampwatch("scenarios", "ghi.csv", "--month", 3, cwd=tmp_path, status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "words", "charts"),
+    [
+        ("storage --plant-size 5MW --to 2024-03-21", f"An estimate from one sensor of {MARKUP},", 4),
+        ("scenarios --month 4 --draws 50", f"to plan for at {MARKUP}?", 2),
+    ],
+    ids=["storage", "scenarios"],
+)
+def test_a_sites_name_stays_text_in_a_report(tmp_path, command, words, charts):
+    write_config(tmp_path, equator_toml(["ghi"], EQUATOR_MINUTES, MARKUP))
+    simulated(EQUATOR_MINUTES, 32)["a"].rename("ghi").to_csv(tmp_path / "ghi.csv")
+    rampwatch(*command.split(), "ghi.csv", "--site", MARKUP, "--report", "r.html", cwd=tmp_path)
+    report = open_report(tmp_path / "r.html")
+    assert words in report.text
+    assert report.charts == charts
+
+
+def test_the_papers_tables_say_that_their_magnitudes_are_partly_a_fit(tmp_path):
+    flags = ["simulate", "--paper-tables", "--seeds", 1, "--pixel", 32, "--duration", "10min"]
+    caveat = "280 m was chosen to match its results, so the magnitudes are partly a fit"
+    assert caveat in rampwatch(*flags, "--report", "r.html", cwd=tmp_path).stdout
+    assert caveat in (tmp_path / "r.html").read_text("utf-8")
+    assert caveat in rampwatch(*flags, "--json", cwd=tmp_path).stderr
+
+
+def test_a_plain_simulation_loads_no_library_for_reports_or_files(tmp_path):
+    command = [sys.executable, "-X", "importtime", "-m", "rampwatch.cli", "simulate", "--pixel", "32"]
+    log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
+    loaded = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "numpy" in loaded
+    assert loaded & {"jinja2", "plotly", "pandas", "pvlib", "pyarrow", "sklearn"} == set()
 
 
 @pytest.mark.parametrize(

@@ -111,10 +111,8 @@ def test_turin_keeps_each_months_energy_and_beats_the_papers_method_on_later_yea
 
 
 def clear_year(latitude, longitude):
-    station, time = (
-        Station(latitude, longitude, 3600, label="start"),
-        pd.date_range("2023", "2024", freq="h", tz="UTC")[:-1],
-    )
+    station = Station(latitude, longitude, 3600, label="start")
+    time = pd.date_range("2023", "2024", freq="h", tz="UTC")[:-1]
     dimmed = np.repeat(np.random.default_rng(0).uniform(0.3, 1, 365), 24)
     return hourly_of(station, pd.Series(Series(station, time, dimmed).clear_sky * dimmed, time))
 
@@ -132,7 +130,7 @@ def test_a_day_is_not_cut_in_its_daylight(longitude, offset_h):
     assert natural_offset_h(clear_year(35, longitude)) == offset_h
 
 
-def test_a_day_that_lacks_noon_is_left_out_aloud_and_too_few_are_refused():
+def test_a_day_that_lacks_noon_is_left_out_with_a_note_and_too_few_are_refused():
     hourly = clear_year(35, 0)
     month = Month.of(hourly.drop(hourly.index[12 : 24 * 20 : 24]), 1, 0)
     assert month.notes == ["Days left out because an hour of daylight is missing: 20 of 31"]
@@ -149,6 +147,9 @@ def test_the_nightly_job_refreshes_scenarios_and_the_storage_study(store, caplog
 
     folder = store.folder / "planning" / "site=a%2Fb"
     storage, april = (json.loads((folder / name).read_text()) for name in ("storage.json", "scenarios-04.json"))
-    assert (storage["estimate"], storage["compliance"] >= 0.99, 0 < storage["power_mw"] < 2) == (True, True, True)
-    assert (april["days"], april["as_of"]) == (20, "2024-04-20")
+    assert storage["estimate"]
+    assert storage["compliance"] >= 0.99
+    assert 0 < storage["power_mw"] < 2
+    assert april["days"] == 20
+    assert april["as_of"] == "2024-04-20"
     assert pd.read_csv(folder / "scenarios-04.csv")["probability"].sum() == pytest.approx(1)

@@ -1,0 +1,40 @@
+"""A battery's sizing in words and short tables, for both the terminal and the report."""
+
+from ..report.numbers import duration, energy, percent, power
+from ..report.tables import Headline, TextTable
+from .ramps import Row
+
+
+def headlines(facts: Row) -> list[Headline]:
+    limit = facts["limit_percent_min"]
+    # The buffer to quote is that nearest to the time in which the limit allows a change of 50% of the rating.
+    half_rating_s = 50 * 60 / limit
+    buffer = min(facts["wavelet_buffer"], key=lambda row: abs(row["persistence_s"] - half_rating_s))
+    qualifier = " (an estimate)" if facts["estimate"] else ""
+    return [
+        Headline(percent(facts["violation_share"]), f"of the time breaks {limit:.3g}%/min with no battery{qualifier}"),
+        Headline(power(facts["power_mw"]), f"of battery power reaches {facts['target']:.2%} compliance{qualifier}"),
+        Headline(energy(facts["energy_mwh"]), f"of usable energy goes with it{qualifier}"),
+        Headline(
+            energy(buffer["energy_mwh"]),
+            f"is the wavelet buffer for a typical fluctuation of {duration(buffer['persistence_s'])}{qualifier}",
+        ),
+    ]
+
+
+def compliance_check(facts: Row) -> str:
+    hours = f"{facts['hours']:,.1f} h"
+    if not facts["power_mw"]:
+        return f"Over {hours} the plant complies {facts['compliance']:.2%} of the time, so it needs no battery."
+    return (
+        f"Run through the same {hours}, this battery complies {facts['compliance']:.3%} of the time, "
+        f"and one that is 10% smaller complies {facts['compliance_if_smaller']:.3%}. "
+        f"This battery loses {percent(facts['energy_lost_share'])} of the plant's energy."
+    )
+
+
+def sizes(facts: Row) -> TextTable:
+    rows = [
+        [f"{row['target']:.2%}", power(row["power_mw"]), energy(row["energy_mwh"])] for row in facts["by_compliance"]
+    ]
+    return TextTable(["compliance", "power", "usable energy"], rows)
