@@ -26,7 +26,7 @@ def run_analysis(origin: Origin, flags: AnalysisFlags, outputs: Outputs) -> None
         if (
             rating_w
             and isinstance(dataset, FileDataset)
-            and "not stated" in dataset.table.accounts[0].units.values()
+            and "not stated" in dataset.table.interpretations[0].units.values()
         ):
             raise UserError(
                 f"{origin.files[0]} does not give the unit of its power; pass --unit W, kW, MW, Wh, kWh or MWh"

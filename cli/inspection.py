@@ -27,21 +27,21 @@ def inspect_files(paths: Sequence[Path], options: ReadOptions, as_json: bool) ->
     if as_json:
         place = {key: getattr(table, key) for key in ("latitude", "longitude", "altitude", "label")}
         found = {"rows": table.rows, "first": first, "last": last, "step_s": table.step_s, "sensors": sensors}
-        print_json(found | place | {"files": table.accounts, "notes": table.notes})
+        print_json(found | place | {"files": table.interpretations, "notes": table.notes})
         return
-    for file in table.accounts[:_FILES_SHOWN]:
+    for file in table.interpretations[:_FILES_SHOWN]:
         _show(File=file.name, Format=file.form, Time=listed(file.time), Zone=file.zone)
         _show(Unused=listed(file.unused, 30) or "no column")
         print()
-    if len(table.accounts) > _FILES_SHOWN:
-        print(f"and {len(table.accounts) - _FILES_SHOWN:,} more files; --json has them all\n")
+    if len(table.interpretations) > _FILES_SHOWN:
+        print(f"and {len(table.interpretations) - _FILES_SHOWN:,} more files; --json has them all\n")
     _show(Rows=f"{table.rows:,}", Span=f"{first:%Y-%m-%d %H:%M:%S} to {last:%Y-%m-%d %H:%M:%S} UTC")
     _show(
         Step=f"{table.step_s:g} s" if table.step_s else "unknown",
         Stamps=_LABELS.get(table.label, ""),
         Place=_place(table),
     )
-    units = {sensor: unit for file in table.accounts for sensor, unit in file.units.items()}
+    units = {sensor: unit for file in table.interpretations for sensor, unit in file.units.items()}
     rows = [
         [
             name,

@@ -49,12 +49,12 @@ _LAST_YEAR_OF_THIS_CENTURY = 69
 
 
 class AmbiguousDateError(Exception):
-    """Its argument says which date, and what it could be."""
+    """A date can be read in several orders. The message gives the date and its possible meanings."""
 
 
 @functools.lru_cache(maxsize=2**16)
 def days_of(text: str) -> Mapping[DateOrder, int]:
-    """The day since 1970 that a date is in each order that it allows. One that is plain allows them all."""
+    """The date as days since 1970, for each order in which it is valid. An unambiguous date is valid in all."""
     plain_text = "".join(c for c in unicodedata.normalize("NFKD", text.lower()) if not unicodedata.combining(c))
     numbers, words = re.findall(r"\d+", plain_text, re.ASCII), re.findall(r"[a-z]{3,}", plain_text)
     months = [n for word in words for n, names in enumerate(_MONTHS, 1) if word.startswith(tuple(names.split()))]
@@ -112,7 +112,7 @@ class OrderFinder:
 
     Attributes:
         order: None until that is settled.
-        reason: How, if it took more than the dates that can be read only one way.
+        reason: A note for the user, if the order had to be inferred from more than which dates are valid.
     """
 
     def __init__(self, given: DateOrder | None, title: str) -> None:
@@ -122,7 +122,7 @@ class OrderFinder:
         self._hint = next((order for order in _ORDERS if hint and order.startswith(hint[1] + hint[2])), None)
 
     def add(self, rows_by_date: Mapping[str, int]) -> None:
-        """A slip in one row must not settle it."""
+        """Count more dates. An order must lead by two rows to be chosen, so that one typing error cannot decide."""
         self._rows.update(rows_by_date)
         if self.order is None and len(best := self._best(margin=1)) == 1:
             self.order = best[0]
@@ -132,7 +132,7 @@ class OrderFinder:
         return self._same(_ORDERS)
 
     def settle(self) -> DateOrder:
-        """With no more dates to come."""
+        """Decide the order, once all dates have been added."""
         if self.order is not None:
             return self.order
         best, example = self._best(margin=0), next((d for d in self._rows if len(set(days_of(d).values())) > 1), "")

@@ -27,7 +27,7 @@ def grid_of(name: str, header: Header, blocks: Iterable[str], lines_before: int)
     delimiter = header.layout.delimiter
     form = f"text with {DELIMITERS[delimiter]}, data from line {header.lines + 1}"
     batches = functools.partial(_batches, header, blocks, lines_before)
-    # Numbers with decimal commas would be quoted there, which few programs do.
+    # Between commas, a decimal comma would need quotes. Few programs write that, so a point is assumed.
     grid = Grid(name, form, header.columns, header.sample, batches, decimal_mark="." if delimiter == "," else None)
     apply_preamble(grid, header)
     return grid

@@ -20,7 +20,7 @@ _UNIT_AT_THE_END = re.compile(r"[_ ,](m ?v|[km]?wh?|lux)(?:[_ ](?:avg|mean|tot))
 
 
 class NotATableError(FileError):
-    """In an archive or workbook such a part is left out, as long as another can be read."""
+    """A file holds no usable table. In an archive or workbook that part is skipped, if another can be read."""
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,15 @@ from .dates import is_stamp
 from .grid import Column, NotATableError, is_unit
 from .quantities import quantity_of
 from .timing import is_time_title
-from .values import MISSING, readings_of_number
+from .values import MISSING, number_meanings
 
 #: The data must begin within this many lines of the top.
 HEAD_LINES = 500
 #: The last stands for runs of spaces.
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 _MAX_HEADER_ROWS = 5
-# What a line must score to be the titles; and if it comes after rows that look like data.
-_FAIR_MERIT, _SURE_MERIT = 1.6, 2.6
+# The score that a line needs to be taken as the titles. It needs the higher one if rows of data come before it.
+_LIKELY_TITLES, _CERTAIN_TITLES = 1.6, 2.6
 _MAX_QUOTED_LINES = 10
 _LONGEST_UNIT = 9
 # More columns than this say nothing new about the layout, and cost time.
@@ -96,7 +96,7 @@ def _kind(cell: str) -> Kind:
         return ""
     if not any(map(str.isdigit, cell[:40])):
         return "text"
-    if readings_of_number(cell):
+    if number_meanings(cell):
         # A long whole number is a stamp without its punctuation, or Unix time.
         return "stamp" if re.fullmatch(r"\d{8,19}(\.\d*)?", cell) else "number"
     return "stamp" if is_stamp(cell) else "text"
@@ -109,7 +109,7 @@ def _is_data(kinds: Sequence[Kind]) -> bool:
 
 
 def _is_bare_unit(cell: str) -> bool:
-    """As opposed to a title that has a unit in it."""
+    """Whether a cell is only a unit, and not a title that includes one."""
     text = cell.strip("[]()")
     is_short = 1 < len(text) <= _LONGEST_UNIT and not re.search(r"[\s(\[_]", text) and not is_time_title(text)
     return bool(unit_named(text)) or (is_short and is_unit(text))
@@ -155,7 +155,7 @@ def _find(layout: Layout, numbered: Sequence[tuple[int, str]], head: Sequence[st
             f"{name} has no rows with a time and a number in its first {HEAD_LINES} lines; "
             "it needs lines such as `2024-06-01T12:00:00Z,812.4`"
         )
-    # The later rows are the surest to be data.
+    # A preamble can look like data, so the layout is judged on the later rows.
     bulk = data[len(data) // 2 :]
     width = Counter(len(rows[n]) for n in bulk).most_common(1)[0][0]
     usual = [
@@ -165,42 +165,42 @@ def _find(layout: Layout, numbered: Sequence[tuple[int, str]], head: Sequence[st
     used = {i: kind for i, counts in enumerate(usual) if counts and (kind := counts.most_common(1)[0][0]) != "text"}
     keys = [i for i, kind in used.items() if kind == "stamp"][:1] or list(used)[:3]
 
-    def is_wordy(n: int) -> bool:
+    def is_text_row(n: int) -> bool:
         return all(i >= len(kinds[n]) or kinds[n][i] in ("", "text") for i in keys) and "stamp" not in kinds[n][:2]
 
-    def merit(n: int) -> float:
+    def title_score(n: int) -> float:
         titles = {rows[n][i] for i in used if i < len(rows[n]) and rows[n][i] and not _is_bare_unit(rows[n][i])}
         if len(rows[n]) < 2 or 2 * len(titles) < len(used) - 1 or not any(rows[n][1:]):
             return 0
-        timely = any(map(is_time_title, titles))
-        lit = any(quantity_of(Column.titled(0, title)) in ("ghi", "light") for title in titles)
-        follows = next((later for later in range(n + 1, len(rows)) if not is_wordy(later)), len(rows))
+        has_time_title = any(map(is_time_title, titles))
+        has_irradiance_title = any(quantity_of(Column.titled(0, title)) in ("ghi", "light") for title in titles)
+        follows = next((later for later in range(n + 1, len(rows)) if not is_text_row(later)), len(rows))
         return (
             len(titles) / max(len(used), 1)
-            + timely
-            + lit / 2
+            + has_time_title
+            + has_irradiance_title / 2
             + (len(rows[n]) == width) / 2
             + (follows in data and follows - n <= _MAX_HEADER_ROWS)
         )
 
-    merits = {n: merit(n) for n in range(data[-1]) if is_wordy(n)}
-    top = max(merits, key=merits.__getitem__, default=None)
+    title_scores = {n: title_score(n) for n in range(data[-1]) if is_text_row(n)}
+    top = max(title_scores, key=title_scores.__getitem__, default=None)
     first = next(n for n in data if len(rows[n]) == width)
-    if top is None or merits[top] < (_SURE_MERIT if top > first else _FAIR_MERIT):
-        # Whatever stands right over the data with as many cells must not be passed over: it may give a unit.
-        top = first - 1 if first and len(rows[first - 1]) == width and is_wordy(first - 1) else None
+    if top is None or title_scores[top] < (_CERTAIN_TITLES if top > first else _LIKELY_TITLES):
+        # A text row of the same width just above the data is still taken as the titles, because it may give a unit.
+        top = first - 1 if first and len(rows[first - 1]) == width and is_text_row(first - 1) else None
     if top is None:
         titles, top, end = [], first, first
     else:
         titles, end = rows[top], top + 1
-        while end < min(top + _MAX_HEADER_ROWS, len(rows)) and is_wordy(end) and "number" not in kinds[end]:
+        while end < min(top + _MAX_HEADER_ROWS, len(rows)) and is_text_row(end) and "number" not in kinds[end]:
             end += 1
     # R leaves the title of its row names out.
     if titles and len(titles) == width - 1 and keys == [1] and is_time_title(titles[0]):
         titles = ["", *titles]
-    upper = [rows[n] for n in range(max(top - 2, 0), top) if len(rows[n]) == len(titles) and is_wordy(n)]
+    upper = [rows[n] for n in range(max(top - 2, 0), top) if len(rows[n]) == len(titles) and is_text_row(n)]
     columns = _columns(titles or [""] * width, upper, rows[top + 1 : end])
-    body = [rows[n] for n in range(end, len(rows)) if not is_wordy(n)]
+    body = [rows[n] for n in range(end, len(rows)) if not is_text_row(n)]
     sample = [[row[i] if i < len(row) else "" for row in body] for i in range(len(columns))]
     lines = numbered[end][0] if end < len(numbered) else len(head)
     return Header(layout, lines, columns, sample, list(head[: numbered[top][0]]), rows[top:end], bool(titles), width)

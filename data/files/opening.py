@@ -22,7 +22,7 @@ MAX_BYTES = 16 * 2**30
 MAX_WHOLE_BYTES = 512 * 2**20
 MAX_LINE_CHARACTERS = 2**20
 MAX_MEMBERS = 20_000
-# Tables of measurements pack 5 to 30 times.
+# Tables of measurements compress 5 to 30 times, so a far higher ratio suggests a decompression bomb.
 _MAX_RATIO, _RATIO_FROM_BYTES = 200, 32 * 2**20
 _HEAD_BYTES = 2**16
 _BLOCK_CHARACTERS = 2**22
@@ -92,7 +92,7 @@ def naming_damage(name: str) -> Iterator[None]:
 
 
 def parts_of(path: Path, on_read: Callable[[int], None]) -> Generator[Part, None, None]:
-    """`on_read` hears how many of the file's bytes have been read."""
+    """`on_read` is called with how many of the file's bytes have been read."""
     with naming_damage(str(path)), path.open("rb", buffering=0) as file:
         check_size(str(path), size := path.stat().st_size, size)
 
@@ -183,14 +183,14 @@ def _decodes(head: bytes, encoding: str) -> bool:
 
 
 def _blocks(text: IO[str], name: str) -> Iterator[str]:
-    # No line can pass the limit unnoticed: each stretch of half the limit is followed to its line's end.
-    while block := "".join(_stretch(text, name) for _ in range(2 * _BLOCK_CHARACTERS // MAX_LINE_CHARACTERS)):
+    # Reading half the line limit at a time, and then on to the end of the line, catches every line over the limit.
+    while block := "".join(_read_lines(text, name) for _ in range(2 * _BLOCK_CHARACTERS // MAX_LINE_CHARACTERS)):
         # A logger that loses power leaves zeros, and files that were joined keep their byte-order marks.
         block = block.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
         yield block if block.endswith("\n") else block + "\n"
 
 
-def _stretch(text: IO[str], name: str) -> str:
+def _read_lines(text: IO[str], name: str) -> str:
     try:
         start, rest = text.read(MAX_LINE_CHARACTERS // 2), text.readline(MAX_LINE_CHARACTERS)
     except UnicodeError as error:

@@ -12,7 +12,7 @@ from .quantities import quantity_of
 from .zones import zone_in, zone_of_hours
 
 _NUMBER = r"([-+]?\d+(?:[.,]\d+)?)"
-# Degrees with minutes are left alone, and the place is asked for.
+# Degrees with minutes do not match, so the user is asked for the place instead.
 _DEGREES = rf"{_NUMBER}(?![\d.]*[°:' ]+\d)[ °]*([nsew]\b)?"
 _KEYS = {
     "latitude": r"lat(?:itude)?|breite(?:ngrad)?",
@@ -50,7 +50,7 @@ def apply_preamble(grid: Grid, header: Header) -> None:
         describe_pvgis_plane(grid, float(slope[1].replace(",", ".")) if slope else None)
     elif re.match(r'"?TOA5', text):
         grid.form = f"Campbell TOA5 {grid.form}"
-        # A logger stamps an average when it has taken it.
+        # A logger stamps an average at the end of its interval.
         if any(c.about in ("Avg", "Tot") and quantity_of(c) in ("ghi", "light") for c in grid.columns):
             grid.facts.label = "end"
     elif (instrument := _PYRHELIOMETER.search(text)) and not _PYRANOMETER.search(text):
@@ -113,7 +113,7 @@ def _stated(text: str, rows: list[list[str]]) -> Facts:
 
 
 def _with_legend(column: Column, above: list[str]) -> Column:
-    """A line that starts with the title describes the column. A single unit named anywhere else holds too."""
+    """A line that starts with the title describes the column. Failing that, use the one unit named above, if any."""
     start = re.compile(rf"\W*{re.escape(column.title)}(?:\s*[:=]|\s{{2,}})\s*(.+)")
     if legend := next((found[1] for line in above if (found := start.fullmatch(line))), None):
         return replace(column, unit=column.unit or unit_in(legend), about=column.about or legend[:200])

@@ -7,15 +7,15 @@ from typing import Literal
 from ..units import power_unit_named, unit_in
 from .grid import VOLTS, Column
 
-#: `light` is irradiance of no stated kind, `aside` a statistic, flag or model of it, and `other` anything else.
-Quantity = Literal["ghi", "light", "unsure", "tilted", "direct", "diffuse", "power", "aside", "other", "unknown"]
+#: `light` is irradiance of no stated kind, `derived` a statistic, flag or model of it, and `other` anything else.
+Quantity = Literal["ghi", "light", "unsure", "tilted", "direct", "diffuse", "power", "derived", "other", "unknown"]
 
 
 def _any_of(words: str) -> re.Pattern[str]:
     return re.compile(rf"\b(?:{'|'.join(words.split())})\b".replace("_", " "))
 
 
-_ASIDE = _any_of(
+_DERIVED = _any_of(
     r"flags? qc qa qn qx quality source uncert\w* std\w* sd dev min max minimum maximum tmx tmn count samples status "
     r"accum\w* cumul\w* cum daily today clear\w* clrsky csky cs csghi ghics forecast\w* fcst fc pred\w* prognose "
     r"cosmo icon gfs ecmwf wrf expected target \w*terrestrial extra etrn? toa index kt ratio"
@@ -52,9 +52,9 @@ def quantity_of(column: Column) -> Quantity:
     irradiance = unit_in(column.unit or "") is not None
     text = " ".join(words_of(column.name))
     quantity = _named(" ".join(words_of(column.about))) if column.about else "unknown"
-    if quantity in ("unknown", "light") or _ASIDE.search(text):
+    if quantity in ("unknown", "light") or _DERIVED.search(text):
         quantity = _named(text) if _named(text) != "unknown" else quantity
-    if quantity in ("aside", "other"):
+    if quantity in ("derived", "other"):
         return quantity
     if power_unit_named(column.unit or ""):
         # Loggers shorten W/m² to W.
@@ -66,8 +66,8 @@ def quantity_of(column: Column) -> Quantity:
 
 def _named(text: str) -> Quantity:
     horizontal = _HORIZONTAL.search(text)
-    if _ASIDE.search(text):
-        return "aside"
+    if _DERIVED.search(text):
+        return "derived"
     if _OTHER.search(text):
         return "other"
     if _DIRECT.search(text):

@@ -19,9 +19,9 @@ from .grid import Batch, Column, Grid, LeftOut
 from .options import DateOrder, ReadOptions
 from .preamble import DWD
 from .quantities import is_volts, quantity_of
-from .selection import choose, match_sensors, name_sensors, select, several
+from .selection import ambiguous_column, choose, match_sensors, name_sensors, select
 from .stamps import Stamps, read_stamps
-from .table import MAX_VALUES, Account, Track, too_many_values, typical_step_s
+from .table import MAX_VALUES, Interpretation, Track, too_many_values, typical_step_s
 from .timing import find_timing
 from .values import AmbiguousNumberError, NumberReader, has_own_unit, without_sentinels
 from .zones import localize, parse_zone
@@ -37,11 +37,11 @@ class TooFewRowsError(FileError):
 
 
 @dataclass
-class Outcome:
-    """A grid's tracks, in the file's order. A wide table's share their array of stamps."""
+class GridResult:
+    """A grid's tracks, in the file's order. The tracks of a wide table share one array of stamps."""
 
     tracks: dict[str, Track]
-    account: Account
+    interpretation: Interpretation
     notes: list[str]
     why_empty: str
 
@@ -50,11 +50,11 @@ class GridReader:
     """Chooses a grid's columns once, and then reads batches of its rows, all at once or as a logger appends them.
 
     Args:
-        scales: Whose readings to take, with each one's scale for values in no stated unit; None for all.
+        scales: The sensors to read, each with its scale for values in no stated unit; None reads all sensors.
         growing: Whether rows come a few at a time, which are too few to judge an unnamed column by.
 
     Attributes:
-        newest_ms: The latest stamp so far, which settles the hour that autumn repeats.
+        newest_ms: The latest stamp so far, which resolves the hour that is repeated when daylight saving ends.
         step_s: The step so far, which turns energies into power.
     """
 
@@ -68,7 +68,7 @@ class GridReader:
         self.timing = find_timing(grid, options.time_columns)
         self._selection = select(grid, self.timing, scales, options)
         if growing and self._selection.assumed:
-            raise several(grid.name, list(self._selection.values.values()))
+            raise ambiguous_column(grid.name, list(self._selection.values.values()))
         if self._selection.ids is None:
             for sensor, column in self._selection.values.items():
                 self._conversion(sensor, column)
@@ -88,7 +88,7 @@ class GridReader:
         columns = *self.timing.columns.values(), *chosen.values.values(), chosen.ids, chosen.units
         return sorted({column.index for column in columns if column is not None})
 
-    def read(self, batches: Iterable[Batch], left_out: LeftOut) -> Outcome:
+    def read(self, batches: Iterable[Batch], left_out: LeftOut) -> GridResult:
         name, notes = self._grid.name, [*self._grid.notes, *self._selection.notes]
         stamps: defaultdict[str | None, list[tuple[Ints, Bools]]] = defaultdict(list)
         values: defaultdict[str, list[Floats]] = defaultdict(list)
@@ -121,7 +121,7 @@ class GridReader:
                 tracks[sensor] = Track(time_ms, own)
                 self.newest_ms = max(self.newest_ms, int(time_ms.max()))
         if self._selection.assumed and tracks:
-            self._check_looks(tracks)
+            self._check_resembles_ghi(tracks)
         notes += filter(None, [self.dates.reason, *self._zone_notes(zoned_only), *left_out.notes()])
         unused = [column.title for column in self._grid.columns if column.index not in self.wanted]
         zone = (
@@ -130,8 +130,8 @@ class GridReader:
             else f"{self._zone_name}, from {'--tz' if self._options.tz else 'the file'}"
         )
         titles = {sensor: columns[key].title for sensor, key in chosen.items()}
-        account = Account(name, self._grid.form, self.timing.titles, zone, titles, units, unused)
-        return Outcome(tracks, account, list(dict.fromkeys(notes)), _why_empty(name, left_out, notes))
+        interpretation = Interpretation(name, self._grid.form, self.timing.titles, zone, titles, units, unused)
+        return GridResult(tracks, interpretation, list(dict.fromkeys(notes)), _why_empty(name, left_out, notes))
 
     def _timed(self, batches: Iterable[Batch], left_out: LeftOut) -> Iterator[tuple[Batch, Ints, Bools]]:
         """Batches wait until a date shows whether days or months come first."""
@@ -233,7 +233,7 @@ class GridReader:
         return ids
 
     def _in_utc(self, parts: list[tuple[Ints, Bools]], notes: list[str]) -> tuple[Ints, Bools | slice]:
-        """The stamps, and which rows they are of."""
+        """The stamps in UTC, and the rows that they belong to. Times that the clock skipped are dropped."""
         time_ms, naive = np.concatenate([part[0] for part in parts]), ~np.concatenate([part[1] for part in parts])
         parts.clear()
         if self._zone is not None and naive.any():
@@ -302,7 +302,7 @@ class GridReader:
             values[np.isinf(values)] = np.nan
         return conversion if isinstance(conversion, str) else f"scaled by {conversion:g}"
 
-    def _check_looks(self, tracks: Mapping[str, Track]) -> None:
+    def _check_resembles_ghi(self, tracks: Mapping[str, Track]) -> None:
         """Unnamed columns pass for GHI if they have its range, and rise and fall together."""
         rows = slice(None, None, len(next(iter(tracks.values())).values) // 20_000 + 1)
         samples = [track.values[rows] for track in tracks.values() if not np.isnan(track.values[rows]).all()]
@@ -311,7 +311,7 @@ class GridReader:
         whole_day = len(next(iter(tracks.values())).values) * (self.step_s or 0) >= 86_400
         in_range = all(low > -50 and 50 < high < 2500 and (low < high / 3 or not whole_day) for low, high in spans)
         if not (alike and in_range):
-            raise several(self._grid.name, list(self._selection.values.values()))
+            raise ambiguous_column(self._grid.name, list(self._selection.values.values()))
 
 
 def _why_empty(name: str, left_out: LeftOut, notes: list[str]) -> str:

@@ -14,7 +14,7 @@ from .frames import parquet_grid, sheets
 from .grid import Facts, Grid, LeftOut, NotATableError
 from .opening import MAX_WHOLE_BYTES, Part, check_size, decode_part, naming_damage, parts_of, read_whole
 from .options import ReadOptions
-from .reader import GridReader, Outcome
+from .reader import GridReader, GridResult
 from .stations import read_station, recognise
 from .table import MAX_VALUES, Table, Track, in_order, too_many_values, typical_step_s
 
@@ -28,10 +28,10 @@ def read_table(
     options: ReadOptions,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Table:
-    """Read the sensors in `scales`, or with None all GHI. `progress` hears the share read so far."""
+    """Read the sensors in `scales`, or with None all GHI. `progress` is called with the share read so far."""
     files = {given: _files_in(given) for given in paths}
     sizes = {path: path.stat().st_size if path.is_file() else 0 for each in files.values() for path in each}
-    found: list[tuple[Outcome, Facts]] = []
+    found: list[tuple[GridResult, Facts]] = []
     notes: list[str] = []
     done, total = 0, max(sum(sizes.values()), 1)
 
@@ -47,11 +47,11 @@ def read_table(
                         found.append(_read(make_grid(), scales, options))
                 except NotATableError as error:
                     passed_over.append(error)
-                if sum(len(track.values) for outcome, _ in found for track in outcome.tracks.values()) > MAX_VALUES:
+                if sum(len(track.values) for result, _ in found for track in result.tracks.values()) > MAX_VALUES:
                     raise too_many_values(str(given))
             done += sizes[path]
         if len(found) == before:
-            # The part that came nearest to being read has most to say.
+            # An error that asks for --column comes from the part that was nearest to being read, so it helps most.
             raise max(passed_over, key=lambda error: "--column" in str(error), default=FileError(f"{given} is empty"))
         notes += [f"Left out: {error}" for error in passed_over if "Metadaten_" not in str(error)]
     return merged(found, notes)
@@ -114,36 +114,36 @@ def _text_part(part: Part, options: ReadOptions) -> Grid:
     return grid
 
 
-def _read(grid: Grid, scales: Mapping[str, float] | None, options: ReadOptions) -> tuple[Outcome, Facts]:
+def _read(grid: Grid, scales: Mapping[str, float] | None, options: ReadOptions) -> tuple[GridResult, Facts]:
     reader, left_out = GridReader(grid, scales, options), LeftOut()
-    outcome = reader.read(grid.batches(reader.wanted, left_out), left_out)
-    if not outcome.tracks:
-        raise NotATableError(outcome.why_empty)
+    result = reader.read(grid.batches(reader.wanted, left_out), left_out)
+    if not result.tracks:
+        raise NotATableError(result.why_empty)
     facts = grid.facts
     facts.label = reader.timing.label or facts.label
-    if len(ids := set(outcome.account.columns.values())) == 1 and (place := facts.places.get(ids.pop())):
+    if len(ids := set(result.interpretation.columns.values())) == 1 and (place := facts.places.get(ids.pop())):
         facts.latitude, facts.longitude, facts.altitude = place
-    return outcome, facts
+    return result, facts
 
 
-def merged(found: Sequence[tuple[Outcome, Facts]], notes: list[str]) -> Table:
-    outcomes = [outcome for outcome, _ in found]
-    for outcome in outcomes:
-        notes += [f"{outcome.account.name}: {note}" if len(found) > 1 else note for note in outcome.notes]
-    names = list(dict.fromkeys(sensor for outcome in outcomes for sensor in outcome.tracks))
-    is_long = any(len({id(track.time_ms) for track in outcome.tracks.values()}) > 1 for outcome in outcomes)
+def merged(found: Sequence[tuple[GridResult, Facts]], notes: list[str]) -> Table:
+    results = [result for result, _ in found]
+    for result in results:
+        notes += [f"{result.interpretation.name}: {note}" if len(found) > 1 else note for note in result.notes]
+    names = list(dict.fromkeys(sensor for result in results for sensor in result.tracks))
+    is_long = any(len({id(track.time_ms) for track in result.tracks.values()}) > 1 for result in results)
     tracks, repeats, conflicts = {}, 0, 0
     for sensor in names:
-        parts = [outcome.tracks.pop(sensor) for outcome in outcomes if sensor in outcome.tracks]
+        parts = [result.tracks.pop(sensor) for result in results if sensor in result.tracks]
         if len(parts) > 1:
             parts = [Track(np.concatenate([p.time_ms for p in parts]), np.concatenate([p.values for p in parts]))]
         tracks[sensor], repeated, disagreeing = in_order(parts.pop())
         repeats, conflicts = repeats + repeated, conflicts + disagreeing
         if disagreeing > max(_MAX_CONFLICTS * len(tracks[sensor].time_ms), 10):
             raise FileError(
-                f"{listed(o.account.name for o in outcomes)}: {disagreeing:,} times come again with another value of "
-                f"{quoted(sensor)}; if several sensors are mixed, pass --sensor-column or read them apart, "
-                "and if the times have lost their seconds, export them again"
+                f"{listed(r.interpretation.name for r in results)}: {disagreeing:,} times come again "
+                f"with another value of {quoted(sensor)}; if several sensors are mixed, pass --sensor-column "
+                "or read them apart, and if the times have lost their seconds, export them again"
             )
     if repeats:
         differ = f", of which {conflicts:,} had another value than the first" if conflicts else ""
@@ -151,7 +151,11 @@ def merged(found: Sequence[tuple[Outcome, Facts]], notes: list[str]) -> Table:
     lengths = [len(track.time_ms) for track in tracks.values()]
     step_s = typical_step_s([track.time_ms for track in tracks.values()])
     table = Table(
-        tracks, sum(lengths) if is_long else max(lengths), step_s, accounts=[o.account for o in outcomes], notes=notes
+        tracks,
+        sum(lengths) if is_long else max(lengths),
+        step_s,
+        interpretations=[r.interpretation for r in results],
+        notes=notes,
     )
     for key in ("latitude", "longitude", "altitude", "label"):
         stated = {getattr(facts, key) for _, facts in found} - {None}

@@ -10,7 +10,7 @@ from .grid import Column, Grid, NotATableError
 from .options import ReadOptions
 from .quantities import is_volts, quantity_of, words_of
 from .timing import Timing, is_time_title
-from .values import MISSING, readings_of_number
+from .values import MISSING, number_meanings
 
 _SENSOR = re.compile(r"sensor( (id|name))?")
 _SOURCE = re.compile(r"(stn|stations?|site|device|logger|instrument|location|entity)( (id|name|code))?")
@@ -27,7 +27,7 @@ class Selection:
     Attributes:
         values: By sensor, for a wide table. A long one has one entry.
         ids, units: A long table's columns of ids and of units.
-        assumed: Whether nothing says that the columns are GHI, so that their values must look it.
+        assumed: Whether nothing says that the columns are GHI, so that their values must be checked.
     """
 
     values: dict[str, Column]
@@ -38,7 +38,7 @@ class Selection:
 
     @property
     def ids_are_sensors(self) -> bool:
-        """Otherwise a table with a single id is an ordinary one."""
+        """False if the ids name a station or logger. A table with only one such id is read as a wide table."""
         return self.ids is not None and not _SOURCE.fullmatch(_plain(self.ids))
 
 
@@ -70,7 +70,7 @@ def select(grid: Grid, timing: Timing, known: Collection[str] | None, options: R
         chosen, assumed, notes = choose(_with_values(grid, numeric), grid.name, options.power)
     if ids is not None and len(chosen) > 1:
         if len(set(grid.sample[ids.index])) > 1:
-            raise several(grid.name, chosen)
+            raise ambiguous_column(grid.name, chosen)
         ids = None
     values = {column.title: column for column in chosen}
     if ids is None:
@@ -85,7 +85,7 @@ def choose(columns: Sequence[Column], name: str, power: bool) -> tuple[list[Colu
         by_kind.setdefault(quantity_of(column), []).append(column)
     if power:
         if len(found := by_kind.get("power") or by_kind.get("unknown") or []) != 1:
-            raise several(name, found or columns, "PV power")
+            raise ambiguous_column(name, found or columns, "PV power")
         return found, False, []
 
     for kind in ("ghi", "light"):
@@ -96,14 +96,14 @@ def choose(columns: Sequence[Column], name: str, power: bool) -> tuple[list[Colu
         if plainest := [c for c in found if not any(_qualifies(c, other) for other in found if kind == "ghi")]:
             unnamed = all(quantity_of(replace(c, unit=None)) == "unknown" for c in plainest)
             if "unsure" in by_kind or (kind == "light" and len(plainest) > 1 and not (unnamed and len(by_kind) == 1)):
-                raise several(name, found + by_kind.get("unsure", []))
+                raise ambiguous_column(name, found + by_kind.get("unsure", []))
             others = [c.title for c in found if c not in plainest]
             notes = [f"Columns left out that may be GHI too, for --column: {listed(others)}"] if others else []
             if kind == "light" or len(plainest) > 1:
                 notes.append(f"Taken as GHI: {listed(c.title for c in plainest)}; --column chooses otherwise")
             return plainest, False, notes
     if "unsure" in by_kind:
-        raise several(name, by_kind["unsure"])
+        raise ambiguous_column(name, by_kind["unsure"])
     if wrong := [column for kind in _WHAT for column in by_kind.get(kind, [])]:
         raise NotATableError(
             f"{name} has no GHI, only {_described(wrong)}; get global irradiance on a horizontal plane, "
@@ -117,10 +117,10 @@ def choose(columns: Sequence[Column], name: str, power: bool) -> tuple[list[Colu
             f"{name} has no GHI, only power ({listed(c.title for c in by_kind['power'])}); "
             "`rampwatch analyze --rating` can class its days"
         )
-    raise several(name, by_kind.get("unknown") or columns)
+    raise ambiguous_column(name, by_kind.get("unknown") or columns)
 
 
-def several(name: str, columns: Sequence[Column], what: str = "GHI") -> NotATableError:
+def ambiguous_column(name: str, columns: Sequence[Column], what: str = "GHI") -> NotATableError:
     if not columns:
         return NotATableError(f"{name} has no column of numbers besides its time")
     titles = listed((column.title for column in columns), _MOST_LISTED, length=120)
@@ -148,7 +148,7 @@ def name_sensors(
     if sensor is None and known is None:
         return found
     if len(found) > 1 and (sensor or len(known or ()) == 1):
-        raise several(name, list(found.values()))
+        raise ambiguous_column(name, list(found.values()))
     if sensor is None and len(known or ()) != 1:
         raise FileError(
             f"{name} has no column named after a sensor ({listed(known or ())}), only {listed(found)}; "
@@ -168,7 +168,7 @@ def _id_column(grid: Grid, columns: Sequence[Column]) -> Column | None:
     for pattern in (_SENSOR, _SERIES, _SOURCE):
         for column in (column for column in columns if pattern.fullmatch(_plain(column))):
             cells = [cell for cell in grid.sample[column.index] if cell]
-            is_measured = any("." in cell and readings_of_number(cell) for cell in cells)
+            is_measured = any("." in cell and number_meanings(cell) for cell in cells)
             has_values = any(_VALUE.fullmatch(_plain(other)) for other in columns if other is not column)
             repeats = len(set(cells)) <= len(cells) / 2
             telling = pattern is not _SERIES or has_values or (repeats and len(set(cells)) > 1)
@@ -184,11 +184,11 @@ def _id_column(grid: Grid, columns: Sequence[Column]) -> Column | None:
 
 def _is_numeric(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if cell.lower() not in MISSING]
-    return 2 * sum(bool(readings_of_number(cell)) for cell in filled) >= len(filled)
+    return 2 * sum(bool(number_meanings(cell)) for cell in filled) >= len(filled)
 
 
 def _with_values(grid: Grid, columns: Sequence[Column]) -> list[Column]:
-    """Less the row numbers and spare parts of the time, and a logger's unused channels."""
+    """The columns without row numbers, unused time columns and a logger's empty channels."""
 
     def is_spare(column: Column) -> bool:
         cells = grid.sample[column.index]

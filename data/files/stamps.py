@@ -23,7 +23,7 @@ _MOST: Mapping[Role, int] = {"hour": 24, "minute": 60, "second": 60, "days": 1}
 
 @dataclass(frozen=True)
 class Stamps:
-    """A batch's times, short of the order in which its dates are written.
+    """A batch's times, parsed as far as is possible before the order of day, month and year is known.
 
     Attributes:
         rest_ms: Everything but the dates; NaN where unreadable.

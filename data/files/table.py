@@ -1,4 +1,4 @@
-"""What files hold, once read: a series for each sensor, and an account of how they were understood."""
+"""What files hold, once read: a series for each sensor, and how each file was interpreted."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ from ...models.solar.station import DAY_MS, Label
 from ..errors import FileError
 from ..readings import Readings
 
-#: They take 16 bytes each at most.
+#: The most values to hold in memory, at up to 16 bytes each.
 MAX_VALUES = 400_000_000
 _ROUND_STEPS_S = np.array([0.1, 0.2, 0.25, 0.5, 1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, *(60 * n for n in range(1, 61))])
 
@@ -33,7 +33,7 @@ class Track:
 
 
 @dataclass(frozen=True)
-class Account:
+class Interpretation:
     """How one file, member or sheet was understood."""
 
     name: str
@@ -50,7 +50,7 @@ class Table:
     """Tracks are in order of time, with no stamp twice. The place and label are those that the files state.
 
     Attributes:
-        rows: Those that were used. In a wide table, one row serves all sensors.
+        rows: How many rows were used. In a wide table, one row serves all sensors.
         notes: What was assumed or left out.
     """
 
@@ -61,7 +61,7 @@ class Table:
     longitude: float | None = None
     altitude: float | None = None
     label: Label | None = None
-    accounts: list[Account] = field(default_factory=list)
+    interpretations: list[Interpretation] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -98,7 +98,7 @@ def days_in(time_ms: Ints, offset_ms: int) -> Ints:
 
 
 def typical_step_s(stamps_ms: Sequence[Ints]) -> float | None:
-    """The median time between a sensor's stamps. A clock's jitter does not keep it from a round figure."""
+    """The median time between a sensor's stamps, moved to a round figure if within 3% of one, to undo jitter."""
     gaps_ms = np.concatenate([np.empty(0, np.int64), *(np.diff(np.unique(each[:500_000])) for each in stamps_ms[:20])])
     if not len(gaps_ms):
         return None
@@ -108,7 +108,10 @@ def typical_step_s(stamps_ms: Sequence[Ints]) -> float | None:
 
 
 def in_order(track: Track) -> tuple[Track, int, int]:
-    """Sorted, with the first value for each stamp; how many repeats went; and how many of those disagreed."""
+    """Sort a track, keeping the first value for each stamp.
+
+    Returns the track, the number of repeats that were dropped, and how many of those had a different value.
+    """
     time_ms, values = track.time_ms, track.values
     if (time_ms[1:] > time_ms[:-1]).all():
         return track, 0, 0

@@ -24,7 +24,7 @@ from ..errors import FileError
 from ..text import marked_encoding
 from .opening import MAX_LINE_CHARACTERS
 
-_PRINT_BYTES = 1024
+_FINGERPRINT_BYTES = 1024
 _CHUNK_BYTES = 4 * MAX_LINE_CHARACTERS
 _UNREADABLE = (OSError, EOFError, zlib.error)
 
@@ -35,7 +35,7 @@ class Bookmark(msgspec.Struct, frozen=True):
     """How far a file has been read.
 
     Attributes:
-        fingerprint: Of the bytes just before `offset`.
+        fingerprint: A hash of the bytes just before `offset`.
         modified_ns: The file's time when it was last read. Files written after that are its successors.
     """
 
@@ -82,7 +82,7 @@ class Tail:
         later = (
             family[family.index(own) + 1 :] if own else [f for f in family if f[1].st_mtime_ns >= bookmark.modified_ns]
         )
-        # A logger can go on writing to a renamed file, so that is left only once the next one has a line.
+        # A logger can go on writing to a renamed file, so move on only once the next file has a line.
         if chunk := _first_chunk(later):
             if own is None:
                 self._warn(bookmark, f"The file that was being followed is gone; going on with {chunk.path}")
@@ -127,11 +127,11 @@ def _opened(path: Path) -> Iterator[tuple[IO[bytes], os.stat_result]]:
 
 
 def _fingerprint(before: bytes) -> str:
-    return hashlib.blake2b(before[-_PRINT_BYTES:], digest_size=12).hexdigest()
+    return hashlib.blake2b(before[-_FINGERPRINT_BYTES:], digest_size=12).hexdigest()
 
 
 def _before(file: IO[bytes], offset: int) -> bytes:
-    file.seek(start := max(offset - _PRINT_BYTES, 0))
+    file.seek(start := max(offset - _FINGERPRINT_BYTES, 0))
     return file.read(offset - start)
 
 
@@ -144,7 +144,7 @@ def _holds(path: Path, bookmark: Bookmark) -> bool:
 def _has_more(path: Path, bookmark: Bookmark) -> bool:
     with suppress(*_UNREADABLE), _opened(path) as (file, _):
         file.seek(bookmark.offset)
-        return bool(file.read(_PRINT_BYTES).strip(b"\0\r\n\t "))
+        return bool(file.read(_FINGERPRINT_BYTES).strip(b"\0\r\n\t "))
     return False
 
 
@@ -152,7 +152,7 @@ def _read_from(path: Path, bookmark: Bookmark | None) -> Chunk | None:
     offset, lines_before = (bookmark.offset, bookmark.lines) if bookmark else (0, 0)
     try:
         with _opened(path) as (file, status):
-            encoding = _fixed_order(head := file.read(4))
+            encoding = _resumable_encoding(head := file.read(4))
             before = _before(file, offset)
             content = file.read(_CHUNK_BYTES)
             # A logger that keeps its place in a truncated file leaves a hole of zeros.
@@ -175,7 +175,7 @@ def _read_from(path: Path, bookmark: Bookmark | None) -> Chunk | None:
     return Chunk(path, lines, lines_before, bookmark)
 
 
-def _fixed_order(head: bytes) -> str:
+def _resumable_encoding(head: bytes) -> str:
     """An encoding that works from the middle of a file."""
     encoding = marked_encoding(head) if head.strip(b"\0") else "utf-8"
     if encoding in ("utf-16", "utf-32"):

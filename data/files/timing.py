@@ -11,7 +11,7 @@ from ...models.solar.station import Label
 from ..errors import FileError, listed
 from .dates import CLOCK_FIRST, DATE_FIRST, clock_of, days_of
 from .grid import Column, Grid, NotATableError
-from .values import readings_of_number
+from .values import number_meanings
 from .zones import ABBREVIATIONS, zone_in
 
 Role = Literal[
@@ -110,21 +110,21 @@ def _role(column: Column, sample: Sequence[str], trusted: bool) -> Role | None:
     cells = [cell for cell in sample if cell]
     if not cells:
         return None
-    timely, most = trusted or is_time_title(column.title), len(cells) / 2
-    numbers = np.array([next(iter(m.values())) for cell in cells if (m := readings_of_number(cell))])
+    has_time_title, most = trusted or is_time_title(column.title), len(cells) / 2
+    numbers = np.array([next(iter(m.values())) for cell in cells if (m := number_meanings(cell))])
     numeric = len(numbers) > most
     parts = [p for cell in cells if (p := re.match(DATE_FIRST, cell) or re.match(CLOCK_FIRST, cell))]
     dated = [p for p in parts if days_of(p["date"]) and (clock_of(p["clock"]) or "/" in p["clock"])]
-    if len(dated) > most and (timely or not numeric or column.index == 0):
+    if len(dated) > most and (has_time_title or not numeric or column.index == 0):
         return "stamp" if any(p["clock"] for p in dated) else "date"
     if not numeric:
         return "clock" if sum(clock_of(cell) is not None for cell in cells) > most else None
 
     middle, top, part = float(np.median(numbers)), float(numbers.max()), part_named(column.title)
-    if (timely or column.index == 0) and any(_UNIX_S[0] <= middle / 1000**n <= _UNIX_S[1] for n in range(4)):
+    if (has_time_title or column.index == 0) and any(_UNIX_S[0] <= middle / 1000**n <= _UNIX_S[1] for n in range(4)):
         return "unix"
     if (
-        timely
+        has_time_title
         and not part
         and _SPREADSHEET_DAYS[0] <= middle <= _SPREADSHEET_DAYS[1]
         and "hhmmss" not in column.title.lower()
@@ -137,7 +137,7 @@ def _role(column: Column, sample: Sequence[str], trusted: bool) -> Role | None:
     if part and part != "hour":
         return part
     # T is as often a temperature.
-    if not timely or (column.name.lower() in ("t", "ts", "dt") and not trusted):
+    if not has_time_title or (column.name.lower() in ("t", "ts", "dt") and not trusted):
         return None
     if part and top <= 24 and "m" not in _words(column.title):
         return "hour"
@@ -147,7 +147,7 @@ def _role(column: Column, sample: Sequence[str], trusted: bool) -> Role | None:
 
 
 def _is_hhmm(column: Column, cells: Sequence[str], top: float) -> bool:
-    """Small whole numbers could as well be hours."""
+    """Whether whole numbers are times such as 1230. Small ones could be hours, so they need more evidence."""
     return (
         top > 24 or max(map(len, cells)) == 4 or column.title.upper() in ABBREVIATIONS or bool(part_named(column.title))
     )

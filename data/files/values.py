@@ -32,10 +32,10 @@ _NUMBER_AND_UNIT = re.compile(r"([-+\d.,]*\d)\s*([a-zA-Z].*)")
 
 
 class AmbiguousNumberError(Exception):
-    """Its argument is a number such as 1.234, in a file that does not show its decimal mark."""
+    """A file has a number such as 1.234 but does not show its decimal mark. The message is that number."""
 
 
-def readings_of_number(text: str) -> dict[str, float]:
+def number_meanings(text: str) -> dict[str, float]:
     """What the text means under each decimal mark that it allows. A unit of irradiance after it is applied."""
     text = unicodedata.normalize("NFKC", text[:64]).strip().lstrip("'=").strip('"').replace("\N{MINUS SIGN}", "-")
     text = _ACCOUNTANTS_MINUS.sub(r"-\1\2", _SPACED_THOUSANDS.sub("", text))
@@ -66,7 +66,7 @@ class NumberReader:
 
     def __init__(self, given: str | None, default: str | None, sample: Iterable[str]) -> None:
         self.mark, self._default = given, default
-        self._learn(map(readings_of_number, set(sample)))
+        self._learn(map(number_meanings, set(sample)))
 
     def read(self, cells: pa.Array) -> tuple[Floats, Bools]:
         """The numbers, NaN where missing or unreadable; and which were unreadable."""
@@ -79,7 +79,7 @@ class NumberReader:
         # Irradiance takes few distinct values, so each is parsed once.
         coded = text.dictionary_encode()
         words = coded.dictionary.to_pylist()
-        meanings = [readings_of_number(word) for word in words]
+        meanings = [number_meanings(word) for word in words]
         self._learn(meanings)
         values = np.array([self._choose(word, meaning) for word, meaning in zip(words, meanings, strict=True)], float)
         unreadable = ~np.isfinite(values) & np.array([word.strip().lower() not in MISSING for word in words], bool)

@@ -85,8 +85,8 @@ def zone_of_hours(hours: float) -> str:
 def localize(wall_ms: Ints, zone: dt.tzinfo, after_ms: int = NEVER) -> Ints:
     """One sensor's wall-clock stamps, in the file's order, as UTC; `NEVER` for one that the clock skipped.
 
-    In the hour that the clock repeats, summer time comes first. It is over if the stamp would then come before
-    `after_ms`, up to which the sensor has been read.
+    In the hour that the clock repeats, summer time comes first. A stamp is taken as winter time if in summer time
+    it would come before `after_ms`, the time up to which the sensor has already been read.
     """
     if (fixed := zone.utcoffset(None)) is not None:
         return wall_ms - fixed // dt.timedelta(milliseconds=1)

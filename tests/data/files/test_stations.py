@@ -132,10 +132,15 @@ def test_simulated_files_in_providers_layouts(tmp_path, text, column, expected, 
     (path := tmp_path / "file").write_text(text)
     options = {"tz": "UTC"} if text is TOA5 else {}
     table = read_table([path], None, ReadOptions(**options))
-    assert (summary(path, column, **options), list(table.tracks)) == (expected, [column])
-    assert (table.latitude, table.label) == (pytest.approx(latitude), label)
+    assert summary(path, column, **options) == expected
+    assert list(table.tracks) == [column]
+    assert table.latitude == pytest.approx(latitude)
+    assert table.label == label
 
 
 def test_a_typical_year_that_pvlib_ships():
     table = read_table([Path(pvlib.__file__).parent / "data/723170TYA.CSV"], None, ReadOptions())
-    assert (table.rows, table.latitude, table.label, table.tracks["ghi"].values.max()) == (8760, 36.1, "end", 1013)
+    assert table.rows == 8760
+    assert table.latitude == 36.1
+    assert table.label == "end"
+    assert table.tracks["ghi"].values.max() == 1013

@@ -132,7 +132,9 @@ def read(tmp_path):
 
 def assert_is_clean(result):
     (track,) = result.tracks.values()
-    assert (track.time_ms.tolist(), result.rows, result.step_s) == (TIME.as_unit("ms").asi8.tolist(), len(TIME), 600)
+    assert track.time_ms.tolist() == TIME.as_unit("ms").asi8.tolist()
+    assert result.rows == len(TIME)
+    assert result.step_s == 600
     np.testing.assert_allclose(track.values, GHI, atol=1e-5)
 
 
@@ -189,7 +191,9 @@ def test_whatever_is_left_out_is_reported_with_its_line(read):
     rows = [f"{NOON_S + n},{n},1,3" for n in range(9)]
     odd = ["total,1,2,3", f"{NOON_S + 9},7,oops,3", f"{NOON_S + 10},1,2,3,4", f"{NOON_S},5,1,3"]
     result = read("\n".join(["time,a,b,wind", *rows[:5], *odd, *rows[5:]]), sensors="ab")
-    assert (result.rows, result.tracks["a"].values[0], np.isnan(result.tracks["b"].values[-1])) == (10, 0, True)
+    assert result.rows == 10
+    assert result.tracks["a"].values[0] == 0
+    assert np.isnan(result.tracks["b"].values[-1])
     assert [re.sub(r".* because ", "", note) for note in result.notes] == [
         "no sensor has their name: 'wind'",
         f"they do not have the header's number of cells: 1, the first at line 9: '{odd[2]}'",
@@ -211,10 +215,8 @@ def test_a_long_table_has_a_track_for_each_configured_sensor(read):
     result = read(
         "sensor,time,ghi\n" + "".join(f"{s},{NOON_S + n},{n}\n" for n in range(3) for s in "abc"), sensors="ab"
     )
-    assert ({name: len(t.values) for name, t in result.tracks.items()}, "'c'" in result.notes[0]) == (
-        {"a": 3, "b": 3},
-        True,
-    )
+    assert {name: len(t.values) for name, t in result.tracks.items()} == {"a": 3, "b": 3}
+    assert "'c'" in result.notes[0]
 
 
 def far_cell():
