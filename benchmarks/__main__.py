@@ -1,43 +1,43 @@
+"""The command line: run the named benchmarks, and exit with 1 if one misses a target."""
+
 import argparse
+import pkgutil
 import sys
 
-from . import analysis, calibration, clustering, engine, forecasts, health, kafka, page, planning
-from .service import ingest, keeping, latency, rivals, week
-
+# Each is imported only when it runs, so that it needs no other benchmark's libraries. It returns whether each of its
+# targets was met.
 SERVICE = {
-    "ingest": ingest.main,
-    "latency": latency.main,
-    "week": week.main,
-    "keeping": keeping.main,
-    "rivals": rivals.main,
+    "ingest": "service.ingest:main",
+    "latency": "service.latency:main",
+    "week": "service.week:main",
+    "housekeeping": "service.housekeeping:main",
 }
-BENCHMARKS = {
-    "engine": engine.main,
-    "clustering": clustering.main,
-    "calibration": calibration.main,
-    "health": health.main,
-    "forecasts": forecasts.main,
-    "kafka": kafka.main,
-    "page": page.main,
-    "analysis": analysis.main,
-    "planning": planning.main,
+ALL = {
+    "engine": "engine:main",
+    "clustering": "clustering:main",
+    "calibration": "calibration:main",
+    "health": "health:main",
+    "backtest": "backtest:main",
+    "forecasts": "forecasts:main",
+    "kafka": "kafka:main",
+    "page": "page:main",
+    "analysis": "analysis:main",
+    "planning": "planning:main",
     **SERVICE,
+}
+CHOICES = {name: [function] for name, function in ALL.items()} | {
+    "service": list(SERVICE.values()),
+    "rates": ["service.ingest:rates"],
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Exits with 1 if a target is missed.")
-parser.add_argument(
-    "names",
-    nargs="*",
-    metavar="NAME",
-    help=f"any of {', '.join(BENCHMARKS)}, or service for the last five; by default all",
-)
-names = [
-    name for asked in parser.parse_args().names or BENCHMARKS for name in (SERVICE if asked == "service" else [asked])
-]
-if unknown := set(names) - set(BENCHMARKS):
+parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(CHOICES)}; by default all")
+names = parser.parse_args().names or list(ALL)
+if unknown := set(names) - set(CHOICES):
     parser.error(f"there is no benchmark {unknown.pop()}")
 met = []
 for name in names:
-    print(f"\n== {name}")
-    met += BENCHMARKS[name]()
+    for function in CHOICES[name]:
+        print(f"\n== {function.removesuffix(':main')}", flush=True)
+        met += pkgutil.resolve_name(f"{__package__}.{function}")()
 sys.exit(not all(met))

@@ -13,7 +13,7 @@ from rampwatch.models import Series
 from tests.support.measured import OAHU, SEATTLE
 from tests.support.processes import COMMAND
 
-from .common import report, run, variable_day
+from .common import AROUND_NOON, report, time_command, variable_day
 
 YARDSTICK = """
 import sys, pandas, pvlib
@@ -24,19 +24,8 @@ pvlib.solarposition.get_solarposition(times, float(sys.argv[2]), float(sys.argv[
 
 
 def analyze(path, station, folder):
-    return run(
-        [
-            *COMMAND,
-            "analyze",
-            path,
-            "--lat",
-            station.latitude,
-            "--lon",
-            station.longitude,
-            "--report",
-            folder / "r.html",
-        ]
-    )
+    place = "--lat", station.latitude, "--lon", station.longitude
+    return time_command([*COMMAND, "analyze", path, *place, "--report", folder / "report.html"])
 
 
 def write_days(path, days, clouds):
@@ -56,27 +45,32 @@ def write_days(path, days, clouds):
             )
 
 
-def main():
-    met, place = [], (SEATTLE.station.latitude, SEATTLE.station.longitude)
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        if SEATTLE.path.exists():
-            ours = min(analyze(SEATTLE.path, SEATTLE.station, folder)[0] for _ in range(2))
-            theirs = min(run([sys.executable, "-c", YARDSTICK, SEATTLE.path, *place])[0] for _ in range(2))
-            print(f"Seattle's year with its report: {ours:.1f} s; pandas and pvlib's solar position: {theirs:.1f} s")
-            met.append(report("Ratio", ours / theirs, at_most=3, unit="x"))
-        time_ms, ghi = variable_day()
-        clouds = (ghi[:, 0] / Series(OAHU.station, time_ms / 1000, ghi[:, 0]).clear_sky.clip(50))[7200:-7200].clip(
-            0.05, 1.2
-        )
-        seconds = {}
-        for days in (30, 120, 365):
-            write_days(folder / "year.csv", days, clouds)
-            seconds[days], peak_mb = analyze(folder / "year.csv", OAHU.station, folder)
-            print(f"{days} days at 1 s, {days * 86400:,} rows: {seconds[days]:.1f} s, {peak_mb:,.0f} MB")
-    growth = (seconds[365] - seconds[120]) / 245 / ((seconds[120] - seconds[30]) / 90)
+def compare_with_pandas(folder):
+    yardstick = [sys.executable, "-c", YARDSTICK, SEATTLE.path, SEATTLE.station.latitude, SEATTLE.station.longitude]
+    ours_s = min(analyze(SEATTLE.path, SEATTLE.station, folder).seconds for _ in range(2))
+    yardstick_s = min(time_command(yardstick).seconds for _ in range(2))
+    print(f"Seattle's year with its report: {ours_s:.1f} s; pandas and pvlib's solar position: {yardstick_s:.1f} s")
+    return report("Ratio", ours_s / yardstick_s, at_most=3, unit="x")
+
+
+def grow_to_a_year(folder):
+    time_ms, ghi = variable_day()
+    first_sensor = ghi[:, 0]
+    clear_sky = Series(OAHU.station, time_ms / 1000, first_sensor).clear_sky.clip(50)
+    clouds, usage = (first_sensor / clear_sky)[AROUND_NOON].clip(0.05, 1.2), {}
+    for days in (30, 120, 365):
+        write_days(folder / "year.csv", days, clouds)
+        usage[days] = analyze(folder / "year.csv", OAHU.station, folder)
+        print(f"{days} days at 1 s, {days * 86400:,} rows: {usage[days].seconds:.1f} s, {usage[days].peak_mb:,.0f} MB")
+    early_day_s = (usage[120].seconds - usage[30].seconds) / (120 - 30)
+    late_day_s = (usage[365].seconds - usage[120].seconds) / (365 - 120)
     return [
-        *met,
-        report("Memory for a year", peak_mb, at_most=2000, unit=" MB"),
-        report("A late day's cost over an early one's", growth, at_most=1.3, unit="x"),
+        report("Memory for a year", usage[365].peak_mb, at_most=2000, unit=" MB"),
+        report("A late day's cost over an early one's", late_day_s / early_day_s, at_most=1.3, unit="x"),
     ]
+
+
+def main():
+    with tempfile.TemporaryDirectory() as name:
+        met = [compare_with_pandas(Path(name))] if SEATTLE.path.exists() else []
+        return met + grow_to_a_year(Path(name))

@@ -15,7 +15,7 @@ POINTS, DRAWS = 20_000, 3
 
 
 def main():
-    sizes = np.abs(np.diff(variable_day()[1], axis=0)).ravel()
+    sizes = np.abs(np.diff(variable_day().ghi, axis=0)).ravel()
     sizes = sizes[sizes > 0]
     rng, ours_s, theirs_s, same = np.random.default_rng(0), 0.0, 0.0, []
     cluster_boundaries(np.arange(9.0))

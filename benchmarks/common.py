@@ -5,6 +5,7 @@ import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,13 @@ from tests.support import measured
 from tests.support.inputs import config_of, simulated
 
 SITES, SENSORS_EACH = 1000, 10
-_SPOTS = np.linspace(-400, 400, 17)
+# Oahu's layout has 17 sensors. Without its data, as many are simulated at these positions.
+_SIMULATED_EAST_M = np.linspace(-400, 400, 17)
+_SIMULATED_NORTH_M = np.roll(_SIMULATED_EAST_M, 6)
+#: 24 March 2010, in days since 1970.
+VARIABLE_DAY = 14692
+#: The rows of `variable_day` with the sun high: all but its first and last two hours.
+AROUND_NOON = slice(7200, -7200)
 # A child's peak memory starts at its parent's size, so the parent must be small.
 _LAUNCHER = """
 import resource, subprocess, sys, time
@@ -25,6 +32,18 @@ began_s = time.perf_counter()
 subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
 print(time.perf_counter() - began_s, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
 """
+
+
+class Usage(NamedTuple):
+    seconds: float
+    peak_mb: float
+
+
+class Day(NamedTuple):
+    """`ghi` has a row for each stamp and a column for each sensor."""
+
+    time_ms: np.ndarray
+    ghi: np.ndarray
 
 
 def report(name, value, *, at_least=None, at_most=None, unit=""):
@@ -36,10 +55,14 @@ def report(name, value, *, at_least=None, at_most=None, unit=""):
     return met
 
 
-def run(command):
-    """Seconds, and the peak memory in MB."""
+def time_command(command):
     done = subprocess.run([sys.executable, "-c", _LAUNCHER, *map(str, command)], capture_output=True, check=True)
-    return tuple(map(float, done.stdout.split()))
+    return Usage(*map(float, done.stdout.split()))
+
+
+def size_of(folder, pattern):
+    """In bytes."""
+    return sum(path.stat().st_size for path in folder.rglob(pattern))
 
 
 def children_of(pid):
@@ -52,15 +75,15 @@ def children_of(pid):
 
 @functools.cache
 def variable_day():
-    """Stamps in ms and GHI by sensor for a day of broken cloud on Oahu: measured if at hand, else simulated."""
+    """A day of broken cloud on Oahu: measured if at hand, else simulated."""
     if measured.OAHU.path.exists():
         print(f"Input: {measured.OAHU.credit}, 24 March 2010")
         frame = measured.OAHU.frame().loc["2010-03-24 12:00Z":].interpolate()
-        return frame.index.as_unit("ms").asi8, frame.to_numpy()
+        return Day(frame.index.as_unit("ms").asi8, frame.to_numpy())
     print("Input: simulated clouds, because ../shared/data is absent")
-    site = SimulatedSite(measured.OAHU.station, [str(n) for n in range(17)], _SPOTS, np.roll(_SPOTS, 6))
-    readings = site.day(14692, CloudField(coverage=0.2, intensity=0.4, pixel_m=8))
-    return readings.time_ms[::17], readings.ghi.reshape(-1, 17)
+    site = SimulatedSite(measured.OAHU.station, [str(n) for n in range(17)], _SIMULATED_EAST_M, _SIMULATED_NORTH_M)
+    readings = site.day(VARIABLE_DAY, CloudField(coverage=0.2, intensity=0.4, pixel_m=8))
+    return Day(readings.time_ms[::17], readings.ghi.reshape(-1, 17))
 
 
 @functools.cache
@@ -76,26 +99,31 @@ def oahu_calibration():
 
 
 def clear_sky_indices():
-    """That day's, for the hours around noon."""
-    time_ms, ghi = (each[7200:-7200] for each in variable_day())
+    """Of each sensor of `variable_day`, for the hours around noon."""
+    time_ms, ghi = (each[AROUND_NOON] for each in variable_day())
     return ghi / locate_sun(measured.OAHU.station, time_ms).clear_sky[:, None]
 
 
-def whole_day(station, day, shift=0):
-    """Ten sensors round the clock at 1 s, under those clouds."""
+def whole_day(station, day, shift_s=0):
+    """Ten sensors round the clock at 1 s, under the clouds of `variable_day`."""
     time_ms, index = SimulatedSite(station, [], [], []).slots_ms(day), clear_sky_indices()
-    index = index[(np.arange(len(time_ms)) + shift) % len(index), :SENSORS_EACH]
+    index = index[(np.arange(len(time_ms)) + shift_s) % len(index), :SENSORS_EACH]
     ghi = (index * locate_sun(station, time_ms).clear_sky[:, None]).round(1).ravel()
     names = [f"s0-{n}" for n in range(SENSORS_EACH)]
     return Readings(names, np.tile(np.arange(SENSORS_EACH), len(time_ms)), np.repeat(time_ms, SENSORS_EACH), ghi)
 
 
-def oahu_places():
+def oahu_positions_m():
     """Metres east and north of the sensors of `variable_day`."""
     if not measured.OAHU.path.exists():
-        return list(zip(_SPOTS, np.roll(_SPOTS, 6), strict=True))
+        return list(zip(_SIMULATED_EAST_M, _SIMULATED_NORTH_M, strict=True))
     places = pd.read_csv(measured.FOLDER / "oahu_1s_positions.csv", index_col=0).loc[measured.OAHU.frame().columns]
     return [measured.OAHU.station.offset_m(*place) for place in places.to_numpy()]
+
+
+def site_shifts_s(sites):
+    """How far from the middle of `variable_day` each site's readings start, so that sites see different clouds."""
+    return np.random.default_rng(0).integers(-7200, 5000, sites)
 
 
 class FleetLoad:
@@ -106,15 +134,16 @@ class FleetLoad:
         self.tables = [measured.site_toml(f"site{n}", measured.OAHU.station, own) for n, own in enumerate(names)]
         self.config, self.sensor = config_of(*self.tables), np.arange(sites * SENSORS_EACH)
         self._time_ms, self._ghi = variable_day()
-        self._shift = np.random.default_rng(0).integers(-7200, 5000, sites)[self.config.fleet.site_of]
+        self._shift_s = site_shifts_s(sites)[self.config.fleet.site_of]
 
     def second(self, number):
+        """One reading from every sensor, that many seconds after the first."""
         row = len(self._time_ms) // 2 + number
-        values = self._ghi[row + self._shift, self.sensor % self._ghi.shape[1]]
+        values = self._ghi[row + self._shift_s, self.sensor % self._ghi.shape[1]]
         time_ms = np.full(len(self.sensor), self._time_ms[row])
         return Readings(self.config.fleet.sensor_ids, self.sensor, time_ms, values)
 
-    def under(self, sun, time_s, number):
+    def second_at(self, time_s, number, sun):
         """That second's values at another time, dimmed to suit each site's sun."""
         time_ms, sites = np.full(len(self.sensor), time_s * 1000), np.arange(len(self.tables))
         clear_sky = np.repeat(sun.locate(sites, time_ms[: len(sites)]).clear_sky, SENSORS_EACH)

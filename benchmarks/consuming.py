@@ -10,23 +10,28 @@ import tempfile
 import threading
 import time
 from pathlib import Path
+from unittest import mock
 
 from rampwatch.data.config import load_config
 from rampwatch.stream.engine.core import compile_loops
 from rampwatch.stream.engine.counters import Counters
-from rampwatch.stream.kafka import scorer as scoring
+from rampwatch.stream.kafka import scorer
 from rampwatch.stream.kafka.broker_monitor import BrokerMonitor
 from rampwatch.stream.kafka.cluster import Cluster
 from rampwatch.stream.kafka.faust_app import faust_app, run_worker
 
 
-def time_and_exit(count, total):
-    marks = []
-    for share in (0.2, 0.8):
-        while (seen := count()) < share * total:
-            time.sleep(0.02)
-        marks.append((seen, time.perf_counter()))
-    print((marks[1][0] - marks[0][0]) / (marks[1][1] - marks[0][1]), flush=True)
+def wait_for_count(count, target):
+    """The count once it has reached the target, and the time of that."""
+    while (seen := count()) < target:
+        time.sleep(0.02)
+    return seen, time.perf_counter()
+
+
+def print_rate_and_exit(count, total):
+    first_count, began_s = wait_for_count(count, 0.2 * total)
+    last_count, ended_s = wait_for_count(count, 0.8 * total)
+    print((last_count - first_count) / (ended_s - began_s), flush=True)
     os._exit(0)
 
 
@@ -40,19 +45,19 @@ async def do_nothing(cluster, total):
         async for _ in stream:
             seen += 1
 
-    threading.Thread(target=time_and_exit, args=(lambda: seen, total)).start()
+    threading.Thread(target=print_rate_and_exit, args=(lambda: seen, total)).start()
     await app.start()
     await asyncio.Event().wait()
 
 
 async def work(config, cluster, total):
     compile_loops(config.fleet)
-    # Reading the log directly is quicker than Faust, and would flatter the figure.
-    scoring._STALLED_S = float("inf")
-    with BrokerMonitor(cluster, [scoring.CALIBRATIONS], on_config_error=sys.exit) as watch:
+    # A worker that Faust leaves waiting reads the log itself. That is quicker, and would flatter the figure.
+    mock.patch.object(scorer, "_STALLED_S", float("inf")).start()
+    with BrokerMonitor(cluster, [scorer.CALIBRATIONS], on_config_error=sys.exit) as monitor:
         counters = Counters(config.fleet)
-        threading.Thread(target=time_and_exit, args=(lambda: counters.readings.sum(), total)).start()
-        await run_worker(cluster, scoring.Scorer(cluster, counters, watch), threading.Event())
+        threading.Thread(target=print_rate_and_exit, args=(lambda: counters.readings.sum(), total)).start()
+        await run_worker(cluster, scorer.Scorer(cluster, counters, monitor), threading.Event())
 
 
 if __name__ == "__main__":

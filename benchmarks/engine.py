@@ -33,22 +33,25 @@ def main():
     names = fleet.sensor_ids[: PLAIN_SITES * SENSORS_EACH]
     plain = {name: PlainSensor(name, sites[fleet.site_of[number]]) for number, name in enumerate(names)}
 
-    def plain_second(readings):
+    def time_plain(readings):
         rows = list(zip(names, (readings.time_ms // 1000).tolist(), readings.ghi.tolist(), strict=False))
         began = time.perf_counter()
         for name, time_s, value in rows:
-            plain[name].take(time_s, value)
+            plain[name].process(time_s, value)
         return time.perf_counter() - began
 
-    plain_second(second(0))
+    time_plain(second(0))
     events, alerts, engine_s, plain_s = set(), set(), 0.0, 0.0
     # Taking turns every so often shares out the machine's noise, and leaves each its own warm cache.
     for first in range(1, WARM_UP_S + TIMED_S, 20):
-        batches, timed = [second(number) for number in range(first, first + 20)], first > WARM_UP_S
+        batches = [second(number) for number in range(first, first + 20)]
         began = time.perf_counter()
         outputs = [engine.process(batch).output for batch in batches]
-        engine_s += timed * (time.perf_counter() - began)
-        plain_s += timed * sum(map(plain_second, batches))
+        engine_turn_s = time.perf_counter() - began
+        plain_turn_s = sum(map(time_plain, batches))
+        if first > WARM_UP_S:
+            engine_s += engine_turn_s
+            plain_s += plain_turn_s
         events |= {
             (e.sensor, e.window_s, e.start.timestamp(), e.delta)
             for out in outputs

@@ -9,6 +9,7 @@ from collections import deque
 
 import numpy as np
 
+from rampwatch.models.ramps.scoring import HIGH, LOW, SEVERE
 from rampwatch.models.solar.sun import locate_sun
 
 LEVELS = 11
@@ -23,15 +24,15 @@ class PlainSite:
         self.day_start_s = day_start_s
         sun = locate_sun(station, (day_start_s + np.arange(0, 86400, 300)) * 1000)
         self.cos_zenith, self.clear_sky = sun.cos_zenith.tolist(), sun.clear_sky.tolist()
-        self.normal = float(sun.normal[144])
+        self.normal = float(sun.normal[len(sun.normal) // 2])
         self.classes = classes
         self.alerts = []
 
     def sun(self, time_s):
-        knot, seconds = divmod(time_s - self.day_start_s, 300)
+        row, seconds = divmod(time_s - self.day_start_s, 300)
         after = seconds / 300
-        cos_zenith = self.cos_zenith[knot] * (1 - after) + self.cos_zenith[knot + 1] * after
-        return cos_zenith, self.clear_sky[knot] * (1 - after) + self.clear_sky[knot + 1] * after
+        cos_zenith = self.cos_zenith[row] * (1 - after) + self.cos_zenith[row + 1] * after
+        return cos_zenith, self.clear_sky[row] * (1 - after) + self.clear_sky[row + 1] * after
 
     def alert(self, time_s, severe):
         if not self.alerts or time_s > self.alerts[-1]["last"] + 600:
@@ -53,7 +54,7 @@ class PlainSensor:
         self.day_power, self.day_terms = [0.0] * LEVELS, [0] * LEVELS
         self.day = dict.fromkeys(("ghi", "extraterrestrial", "clear_sky", "change", "squares", "samples"), 0.0)
 
-    def take(self, time_s, ghi):
+    def process(self, time_s, ghi):
         cos_zenith, clear_sky = self.site.sun(time_s)
         lowest = -4 if cos_zenith > LOW_SUN else -30
         if not lowest <= ghi <= 1.5 * self.site.normal * max(cos_zenith, 0) ** 1.2 + 100:
@@ -77,20 +78,20 @@ class PlainSensor:
             delta = 0 if before is None else ghi - before
             moments = classes.up if delta > 0 else classes.down
             z = (abs(delta) - moments.mean) / moments.std
-            level = bisect.bisect_right(classes.boundaries, z) if delta else 0
+            level = bisect.bisect_right(classes.boundaries, z) if delta else LOW
             self.counts[window][level] += 1
             run = self.runs[window]
-            if run and (level < 2 or run["delta"] * delta < 0 or run["end"] != time_s - 1):
+            if run and (level < HIGH or run["delta"] * delta < 0 or run["end"] != time_s - 1):
                 self.events.append(run)
                 run = self.runs[window] = None
-            if level >= 2:
+            if level >= HIGH:
                 if run is None:
                     run = self.runs[window] = {"sensor": self.name, "window": window, "start": time_s, "delta": 0}
                 if abs(delta) > abs(run["delta"]):
                     run.update(delta=delta, z=z, level=level, peak=time_s)
                 run["end"] = time_s
                 if abs(delta) >= 100:
-                    self.site.alert(time_s, level == 3)
+                    self.site.alert(time_s, level == SEVERE)
 
     def add_to_day(self, time_s, ghi, extraterrestrial, clear_sky):
         day = self.day

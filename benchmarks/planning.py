@@ -9,7 +9,7 @@ from ScenarioReducer import Fast_forward
 from rampwatch.models import fast_forward
 from tests.support.processes import COMMAND
 
-from .common import report, run
+from .common import report, time_command
 
 #: The base case's strip: 6,000 s at 7.5 m/s and the plant's own length, by the frame's width.
 ROWS, COLUMNS = 45_000 + 1400, 2048
@@ -23,16 +23,14 @@ fast_forward(np.random.default_rng(0).random((10_000, 24)), np.full(10_000, 1e-4
 def simulation():
     random, piece = np.random.default_rng(0), np.empty((100, COLUMNS))
     numpy_s = min(timeit.repeat(lambda: random.standard_normal(out=piece), number=ROWS // 100, repeat=3))
-    ours_s, peak_mb = min(run([*COMMAND, "simulate"]) for _ in range(3))
-    long_s, long_mb = run([*COMMAND, "simulate", "--duration", 60_000])
-    print(
-        f"The whole command: {ours_s:.2f} s; NumPy: {numpy_s:.2f} s; ten times as long: {long_s:.1f} s, {long_mb:.0f} "
-        "MB"
-    )
+    base = min((time_command([*COMMAND, "simulate"]) for _ in range(3)), key=lambda usage: usage.seconds)
+    long = time_command([*COMMAND, "simulate", "--duration", 60_000])
+    print(f"The whole command: {base.seconds:.2f} s; NumPy: {numpy_s:.2f} s")
+    print(f"Ten times as long: {long.seconds:.1f} s, {long.peak_mb:.0f} MB")
     return [
-        report("Ratio", ours_s / numpy_s, at_most=4, unit="x"),
-        report("Memory", peak_mb, at_most=1000, unit=" MB"),
-        report("Memory for ten times the duration", long_mb / peak_mb, at_most=1.05, unit="x"),
+        report("Ratio", base.seconds / numpy_s, at_most=4, unit="x"),
+        report("Memory", base.peak_mb, at_most=1000, unit=" MB"),
+        report("Memory for ten times the duration", long.peak_mb / base.peak_mb, at_most=1.05, unit="x"),
     ]
 
 
@@ -50,9 +48,10 @@ def reduction(count, norm):
     )
     same = np.array_equal(found["ours"], found["theirs"])
     print(f"{count:,} scenarios, {norm}-norm: {ours_s:.3f} s against {theirs_s:.3f} s; the same choice: {same}")
-    return report("Speed-up", theirs_s / ours_s, at_least=2, unit="x")
+    return same and report("Speed-up", theirs_s / ours_s, at_least=2, unit="x")
 
 
 def main():
-    met = [*simulation(), report("Reducing 10,000", run([sys.executable, "-c", REDUCING])[1], at_most=1000, unit=" MB")]
+    reducing = time_command([sys.executable, "-c", REDUCING])
+    met = [*simulation(), report("Reducing 10,000", reducing.peak_mb, at_most=1000, unit=" MB")]
     return met + [reduction(count, norm) for count in (1000, 10_000) for norm in (1, 2, np.inf)]

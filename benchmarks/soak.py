@@ -35,12 +35,14 @@ from .common import children_of
 
 STATION, FIRST_DAY, PAST_DAYS, BATCH = Station(0, 0, 10), 19_800, 10, 90
 SITES = {site: [f"{site}-{number}" for number in range(3)] for site in ("north", "south", "hill")}
-AHEAD = 'forecast = { probability = true }\nplant = { rating = "5MW" }'
-# As a large fleet runs, with its helper process, but with checkpoints and looks for nightly work all the time.
-COMMAND = command_after(
-    f"{HURRY}\nfrom rampwatch.batch.nightly import schedule; schedule._LOOK_EVERY_S = 0.1\n"
-    "from rampwatch.data.store import helper; helper.is_worthwhile = lambda _: True"
-)
+FORECASTS = 'forecast = { probability = true }\nplant = { rating = "5MW" }'
+# The service runs with a helper process, as a large fleet's does, but it takes checkpoints and checks for nightly work
+# all the time. Unlike an assignment, a patch fails if its target has moved.
+COMMAND = command_after(f"""{HURRY}
+from unittest import mock
+mock.patch("rampwatch.batch.nightly.schedule._LOOK_EVERY_S", 0.1).start()
+mock.patch("rampwatch.data.store.helper.is_worthwhile", lambda readings_per_s: True).start()
+""")
 
 
 def day_of(site, day):
@@ -58,20 +60,20 @@ class Run:
     """Each day is sent, and then the service's own nightly job calibrates on it."""
 
     def __init__(self, folder):
-        tables = [equator_toml(own, STATION, site, AHEAD * (site == "hill")) for site, own in SITES.items()]
+        tables = [equator_toml(own, STATION, site, FORECASTS if site == "hill" else "") for site, own in SITES.items()]
         config = load_config(write_config(folder, *tables) / "rampwatch.toml")
-        self.folder, self.store, self.days, self.at_night = folder, Store(config.data_dir), 0, False
+        self.folder, self.store, self.days, self.awaiting_calibration = folder, Store(config.data_dir), 0, False
         self.unsent, self.last_day = [], sys.maxsize
         for site, day in itertools.product(config.fleet.sites, range(FIRST_DAY - PAST_DAYS, FIRST_DAY)):
             import_readings(self.store, site, day_of(site.id, day), clock.now_ms())
 
-    def go_on(self, service):
+    def send_days(self, service):
         """Until the last day is calibrated, or the service is gone."""
         with suppress(httpx.TransportError), ThreadPoolExecutor(len(SITES)) as pool:
             while True:
                 list(pool.map(lambda batches: self._send(service, batches), self.unsent))
-                if not self.at_night:
-                    self.at_night = True
+                if not self.awaiting_calibration:
+                    self.awaiting_calibration = True
                     with self.store.database.transaction() as connection:
                         connection.execute("UPDATE nightly_runs SET ran = 0")
                 eventually(lambda: self._is_calibrated() or not service.http.get("/healthz"))
@@ -79,7 +81,7 @@ class Run:
                     return
                 days = [day_of(site, FIRST_DAY + self.days) for site in SITES]
                 self.unsent = [deque(day[n : n + BATCH] for n in range(0, len(day), BATCH)) for day in days]
-                self.days, self.at_night = self.days + 1, False
+                self.days, self.awaiting_calibration = self.days + 1, False
 
     def _send(self, service, batches):
         while batches:
@@ -106,7 +108,7 @@ class Run:
 
     def results(self, services):
         service = services.start(self.folder, command=COMMAND)
-        self.go_on(service)
+        self.send_days(service)
         eventually(lambda: not service.items("alerts", state="open"))
         routes = "readings", "events", "alerts", "days", "calibrations"
         found = {(route, site): service.items(route, site=site) for route in routes for site in SITES}
@@ -120,20 +122,21 @@ def kill_once(run, services, rng):
     """Returns what the kill interrupted. Half the time the service's own child processes are killed with it."""
     service = services.start(run.folder, command=COMMAND)
     with ThreadPoolExecutor(1) as pool:
-        going = pool.submit(run.go_on, service)
+        sending = pool.submit(run.send_days, service)
         time.sleep(rng.uniform(0, 2))
-        aim = rng.choice([run.in_snapshot, run.in_compaction, run.in_compaction, lambda: True])
-        if run.at_night:
-            aim = rng.choice([run.in_calibration, lambda: not run.at_night])
+        is_target = rng.choice([run.in_snapshot, run.in_compaction, run.in_compaction, lambda: True])
+        if run.awaiting_calibration:
+            is_target = rng.choice([run.in_calibration, lambda: not run.awaiting_calibration])
         give_up_s = time.monotonic() + 6
-        while not aim() and time.monotonic() < give_up_s:
+        while not is_target() and time.monotonic() < give_up_s:
             time.sleep(0.001)
-        time.sleep(rng.uniform(0.5, 1.5) if aim == run.in_calibration else 0)
-        calibrating, children = run.in_calibration(), children_of(service.process.pid) * rng.randrange(2)
+        time.sleep(rng.uniform(0.5, 1.5) if is_target == run.in_calibration else 0)
+        calibrating = run.in_calibration()
+        children = children_of(service.process.pid) if rng.randrange(2) else []
         for pid in (service.process.pid, *children):
             with suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGKILL)
-        going.result()
+        sending.result()
     assert service.end(signal.SIGKILL) == -signal.SIGKILL, service.log
     eventually(lambda: not run.in_calibration())
     found = {"a snapshot": run.in_snapshot(), "compaction": run.in_compaction(), "calibration": calibrating}
@@ -149,15 +152,18 @@ def main(kills, seed):
             during.update(kill_once(killed, services, rng))
             if number % 10 == 0:
                 print(f"{number} kills in {killed.days} days; during {dict(during)}", flush=True)
-        calm = Run(Path(folder) / "calm")
-        calm.last_day = killed.last_day = killed.days
-        ours, theirs = killed.results(services), calm.results(services)
-        complaints = [line for line in services[-2].log.splitlines() if "ERROR" in line or "Traceback" in line]
-    different = [key for key in theirs if ours[key] != theirs[key]]
+        undisturbed = Run(Path(folder) / "undisturbed")
+        undisturbed.last_day = killed.last_day = killed.days
+        found = killed.results(services)
+        killed_log = services[-1].log
+        expected = undisturbed.results(services)
+    complaints = [line for line in killed_log.splitlines() if "ERROR" in line or "Traceback" in line]
+    different = [key for key in expected if found[key] != expected[key]]
     for key in different:
-        print(key, "differs first at", next(p for p in itertools.zip_longest(ours[key], theirs[key]) if p[0] != p[1]))
+        pairs = itertools.zip_longest(found[key], expected[key])
+        print(key, "differs first at", next((got, wanted) for got, wanted in pairs if got != wanted))
     counts = Counter()
-    for (route, _), items in ours.items():
+    for (route, _), items in found.items():
         counts[route] += len(items)
     print(f"Compared {dict(counts)}: {'DIFFERENT' if different else 'the same'}", *complaints[:10], sep="\n")
     return not different and not complaints and len(during) == 3

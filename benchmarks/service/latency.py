@@ -8,6 +8,7 @@ import os
 import shutil
 import time
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,13 +19,22 @@ from rampwatch.models.solar.sun import SunTables, locate_sun
 from tests.support.measured import site_toml
 from tests.support.receivers import Webhook
 
-from ..common import FleetLoad, report, whole_day
-from .rig import bodies_of, lanes_of, rig_of
+from ..common import SITES, FleetLoad, report, whole_day
+from .bodies import bodies_by_connection
+from .scraped_service import scraped_service
 
-LANES, SECONDS, PREPARING_S = 20, 240, 35
+CONNECTIONS, SECONDS, PREPARING_S = 20, 240, 35
+# Seconds into the run.
 SUNSET_S, MIDNIGHT_S, NIGHTLY_S = 50, 80, 100
 # The first ramps open an alert at nearly every sunny site at once.
 SETTLING_S = 30
+
+
+class Delay(NamedTuple):
+    """When a body was due, in seconds into the run, and how long its alert or acknowledgement then took."""
+
+    due_s: float
+    took_s: float
 
 
 def stations(start_s):
@@ -39,83 +49,100 @@ def stations(start_s):
     return [noon, dusk, noon, dusk, with_solar_time(0, start_s + MIDNIGHT_S)] * 200
 
 
-def prepare(start_s, webhook):
-    load, places = FleetLoad(), stations(start_s)
-    # A short quiet time makes the real ramps open some alerts every second. The sunny sites' night is at noon.
+def config_tables(load, places, webhook):
+    # A short quiet time makes the real ramps open some alerts every second. The sunny sites' nightly job runs at noon.
     shared = f'alerts.quiet = "2s"\ncalibration.at = "12:00"\n[[receivers]]\nname = "local"\nurl = "{webhook.url}"'
-    tables = [
-        site_toml(site.id, place, site.sensor_ids) for site, place in zip(load.config.fleet.sites, places, strict=True)
-    ]
-    sun = SunTables(places)
-    # One earlier second gives the sites at dusk some daylight to summarise.
-    earlier = bodies_of(load.under(sun, start_s + SUNSET_S - 320, 0), 1)
-    lanes = lanes_of((load.under(sun, start_s + n, n) for n in range(SECONDS)), LANES)
-    return [shared, *tables], earlier, lanes, places[0]
+    sites = zip(load.config.fleet.sites, places, strict=True)
+    return [shared, *(site_toml(site.id, place, site.sensor_ids) for site, place in sites)]
 
 
-def give_yesterday(rig, station, start_s):
+def store_yesterday(data_dir, places, start_s):
     """Work for the nightly job: the same day at every sunny site."""
-    day = station.day_at(start_s * 1000) - 1
-    with Store(rig.data) as store:
-        store.history.append("site0", day_to_date(day), whole_day(station, day))
-    for number in (n for n in range(1, 1000) if n % 5 in (0, 2)):
-        folder = rig.data / "history"
-        shutil.copytree(folder / "site=site0", folder / f"site=site{number}", copy_function=os.link)
+    sunny = places[0]
+    day, history = sunny.day_at(start_s * 1000) - 1, data_dir / "history"
+    with Store(data_dir) as store:
+        store.history.append("site0", day_to_date(day), whole_day(sunny, day))
+    for number, place in enumerate(places[1:], 1):
+        if place == sunny:
+            shutil.copytree(history / "site=site0", history / f"site=site{number}", copy_function=os.link)
+
+
+def send_on_schedule(scraped, bodies, start_s):
+    """The connections take turns through each second. Returns the delay of every acknowledgement."""
+    delays = []
+
+    def send_own(connection):
+        send = scraped.connect()
+        for second, body in enumerate(bodies[connection]):
+            due_s = second + connection / CONNECTIONS
+            time.sleep(max(start_s + due_s - time.time(), 0))
+            send(body)
+            delays.append(Delay(due_s, time.time() - start_s - due_s))
+
+    with ThreadPoolExecutor(CONNECTIONS) as pool:
+        list(pool.map(send_own, range(CONNECTIONS)))
+    return delays
+
+
+def alert_delays(notifications, start_s):
+    delays = []
+    for received_s, alert in notifications:
+        if alert["change"] == "opened" and alert["kind"] == "ramp":
+            connection = int(alert["site"].removeprefix("site")) * CONNECTIONS // SITES
+            due_s = dt.datetime.fromisoformat(alert["start"]).timestamp() - start_s + connection / CONNECTIONS
+            delays.append(Delay(due_s, received_s - start_s - due_s))
+    return delays
+
+
+def delays_ms(delays, first_s, last_s):
+    return np.array([delay.took_s for delay in delays if first_s <= delay.due_s < last_s]) * 1000
 
 
 def main():
-    heard, answered = [], []
-    with Webhook(answer=lambda body: heard.append((time.time(), body)) or 200) as webhook:
+    notifications = []
+    with Webhook(answer=lambda body: notifications.append((time.time(), body)) or 200) as webhook:
         start_s = int(time.time()) + PREPARING_S
-        tables, earlier, lanes, sunny = prepare(start_s, webhook)
-        with rig_of(*tables) as rig:
-            rig.start()
-            give_yesterday(rig, sunny, start_s)
-            rig.flood([earlier])
+        load, places = FleetLoad(), stations(start_s)
+        sun = SunTables(places)
+        bodies = bodies_by_connection((load.second_at(start_s + n, n, sun) for n in range(SECONDS)), CONNECTIONS)
+        with scraped_service(*config_tables(load, places, webhook)) as scraped:
+            scraped.start()
+            store_yesterday(scraped.data_dir, places, start_s)
+            # One earlier second gives the sites at dusk some daylight to summarise.
+            scraped.send_all(bodies_by_connection([load.second_at(start_s + SUNSET_S - 320, 0, sun)], 1))
             assert time.time() < start_s, "the preparations took too long"
-
-            def send_on_schedule(lane):
-                send = rig.sender()
-                for number, body in enumerate(lanes[lane]):
-                    time.sleep(max((due_s := start_s + number + lane / LANES) - time.time(), 0))
-                    send(body)
-                    answered.append((due_s - start_s, time.time() - due_s))
-
-            with rig.watching_memory() as memory_mb, ThreadPoolExecutor(LANES) as pool:
-                list(pool.map(send_on_schedule, range(LANES)))
+            with scraped.watching_memory() as memory_mb:
+                acknowledgements = send_on_schedule(scraped, bodies, start_s)
             time.sleep(1)
-            snapshots = [path.stat().st_mtime - start_s for path in rig.data.glob("snapshots/*.npz")]
-            peak_mb, days = max(memory_mb), rig.service.items("days", site="site1")
-            scrapes = rig.ask("sum_over_time(up[10m])"), rig.ask("avg_over_time(scrape_duration_seconds[4m])")
-            fitted = rig.service.log.count("nightly calibration")
+            snapshots_s = [path.stat().st_mtime - start_s for path in scraped.data_dir.glob("snapshots/*.npz")]
+            days_at_dusk = scraped.service.items("days", site="site1")
+            scrapes = scraped.query_prometheus("sum_over_time(up[10m])")
+            scrape_s = scraped.query_prometheus("avg_over_time(scrape_duration_seconds[4m])")
+            fitted = scraped.service.log.count("nightly calibration")
 
-    alerts = []
-    for at_s, body in heard:
-        if body["change"] == "opened" and body["kind"] == "ramp":
-            due_s = dt.datetime.fromisoformat(body["start"]).timestamp() + int(body["site"][4:]) * LANES // 1000 / LANES
-            alerts.append((due_s - start_s, at_s - due_s))
+    alerts = alert_delays(notifications, start_s)
     print(
-        f"{len(alerts):,} alerts, {len(snapshots)} snapshot, {fitted} sites calibrated, "
-        f"{scrapes[0]:.0f} scrapes of {scrapes[1]:.2f} s; peak {peak_mb:,.0f} MB"
+        f"{len(alerts):,} alerts, {len(snapshots_s)} snapshot, {fitted} sites calibrated, "
+        f"{scrapes:.0f} scrapes of {scrape_s:.2f} s; peak {max(memory_mb):,.0f} MB"
     )
+    snapshot_s = snapshots_s[0]
     spans = {
         "first burst": (0, SETTLING_S),
         "sunset": (SUNSET_S - 1, SUNSET_S + 10),
         "midnight": (MIDNIGHT_S - 1, MIDNIGHT_S + 10),
-        "nightly job": (NIGHTLY_S, snapshots[0] - 3),
-        "snapshot": (snapshots[0] - 3, snapshots[0] + 20),
+        "nightly job": (NIGHTLY_S, snapshot_s - 3),
+        "snapshot": (snapshot_s - 3, snapshot_s + 20),
         "all": (0, SECONDS),
     }
-    worst = 0
-    for name, (first_s, last_s) in spans.items():
-        ours, acks = (
-            np.array([late for at, late in rows if first_s <= at < last_s]) * 1000 for rows in (alerts, answered)
-        )
+    worst_ms = 0
+    for name, span in spans.items():
+        alerts_ms, acknowledgements_ms = delays_ms(alerts, *span), delays_ms(acknowledgements, *span)
         print(
-            f"{name:>18}: {len(ours):5,} alerts, median {np.median(ours):4.0f} ms, 99th "
-            f"{np.percentile(ours, 99):4.0f} ms, "
-            f"worst {ours.max():4.0f} ms; acknowledgements 99th {np.percentile(acks, 99):4.0f} ms"
+            f"{name:>18}: {len(alerts_ms):5,} alerts, median {np.median(alerts_ms):4.0f} ms, "
+            f"99th {np.percentile(alerts_ms, 99):4.0f} ms, worst {alerts_ms.max():4.0f} ms; "
+            f"acknowledgements 99th {np.percentile(acknowledgements_ms, 99):4.0f} ms"
         )
-        worst = max(worst, np.percentile(ours, 99))
-    assert min(len(days), fitted), "the run missed the sunset or the nightly job"
-    return [report("The worst 99th percentile", worst, at_most=250, unit=" ms")]
+        worst_ms = max(worst_ms, np.percentile(alerts_ms, 99))
+    assert days_at_dusk, "the run missed the sunset"
+    assert fitted, "the run missed the nightly job"
+    return [report("The worst 99th percentile", worst_ms, at_most=250, unit=" ms")]

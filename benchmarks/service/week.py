@@ -5,7 +5,8 @@ import numpy as np
 from rampwatch.models.solar.sun import SunTables
 
 from ..common import FleetLoad, report
-from .rig import lanes_of, rig_of
+from .bodies import bodies_by_connection
+from .scraped_service import scraped_service
 
 DAYS, STRETCH_S = 7, 30
 
@@ -13,14 +14,14 @@ DAYS, STRETCH_S = 7, 30
 def main():
     load, peaks_mb = FleetLoad(), []
     sun, start_s = SunTables([site.station for site in load.config.fleet.sites]), load.second(0).time_ms[0] // 1000
-    with rig_of(*load.tables) as rig:
-        rig.calibrate(load.config.fleet.site_index)
-        rig.start()
+    with scraped_service(*load.tables) as scraped:
+        scraped.calibrate(load.config.fleet.site_index)
+        scraped.start()
         for day in range(DAYS):
             moments = [start_s + day * 86400 + hour * 3600 + n for hour in range(24) for n in range(STRETCH_S)]
-            lanes = lanes_of((load.under(sun, moment, n) for n, moment in enumerate(moments)), 2)
-            with rig.watching_memory() as memory_mb:
-                rig.flood(lanes)
+            bodies = bodies_by_connection((load.second_at(moment, n, sun) for n, moment in enumerate(moments)), 2)
+            with scraped.watching_memory() as memory_mb:
+                scraped.send_all(bodies)
             peaks_mb.append(max(memory_mb))
     print("Each day's peak, MB:", *np.round(peaks_mb).astype(int))
     return [

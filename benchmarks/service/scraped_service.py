@@ -1,4 +1,4 @@
-"""A real service under a real Prometheus, and the bodies to send it."""
+"""A real service that a real Prometheus scrapes."""
 
 import http.client
 import json
@@ -10,9 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import msgspec
-import numpy as np
-
 from rampwatch.data.store import Store
 from tests.support.processes import Services, write_config
 from tests.support.programs import Programs, find, free_port
@@ -22,19 +19,23 @@ from ..common import children_of, oahu_calibration
 SCRAPE_S = 5
 
 
-class Rig:
+class ScrapedService:
     def __init__(self, folder, services, programs, scrape_s):
-        self.folder, self.data, self._services = folder, folder / "rampwatch-data", services
-        self.port, port = free_port(), free_port()
+        self.folder, self.data_dir, self._services = folder, folder / "rampwatch-data", services
+        self.port, prometheus_port = free_port(), free_port()
         job = {"job_name": "rampwatch", "static_configs": [{"targets": [f"127.0.0.1:{self.port}"]}]}
         (folder / "prometheus.yml").write_text(
             json.dumps({"global": {"scrape_interval": f"{scrape_s}s"}, "scrape_configs": [job]})
         )
-        flags = "--config.file=prometheus.yml", "--storage.tsdb.path=tsdb", f"--web.listen-address=127.0.0.1:{port}"
-        self._prometheus = programs.start([find("prometheus"), *flags], port)
+        flags = (
+            "--config.file=prometheus.yml",
+            "--storage.tsdb.path=tsdb",
+            f"--web.listen-address=127.0.0.1:{prometheus_port}",
+        )
+        self._prometheus = programs.start([find("prometheus"), *flags], prometheus_port)
 
     def calibrate(self, sites):
-        with Store(self.data) as store, store.database.transaction():
+        with Store(self.data_dir) as store, store.database.transaction():
             for site in sites:
                 store.calibrations.add(site, oahu_calibration(), 0)
                 store.calibrations.promote(site)
@@ -46,7 +47,7 @@ class Rig:
         self.service.http.get("/readyz").raise_for_status()
         return time.perf_counter() - began_s
 
-    def ask(self, expression):
+    def query_prometheus(self, expression):
         result = self._prometheus.get("/api/v1/query", params={"query": expression}).json()["data"]["result"]
         return float(result[0]["value"][1]) if result else float("nan")
 
@@ -76,7 +77,8 @@ class Rig:
             done.set()
             watcher.join()
 
-    def sender(self):
+    def connect(self):
+        """A function that sends one body on a connection of its own, and checks that all of it was accepted."""
         connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=300)
 
         def send(body):
@@ -86,12 +88,20 @@ class Rig:
 
         return send
 
-    def flood(self, lanes):
-        """Send each lane's bodies in order, the lanes side by side. Returns the seconds."""
-        began_s = time.perf_counter()
-        with ThreadPoolExecutor(len(lanes)) as pool:
-            list(pool.map(lambda bodies: list(map(self.sender(), bodies)), lanes))
-        return time.perf_counter() - began_s
+    def send_all(self, bodies_by_connection):
+        """Each connection sends its next body as soon as the last is acknowledged."""
+
+        def send_in_order(bodies):
+            send = self.connect()
+            for body in bodies:
+                send(body)
+
+        with ThreadPoolExecutor(len(bodies_by_connection)) as pool:
+            list(pool.map(send_in_order, bodies_by_connection))
+
+    def wait_for_events(self):
+        """A query for events is answered only once all of them are stored."""
+        self.service.http.get("/v1/events?limit=1").raise_for_status()
 
 
 def _kib(pid, field):
@@ -99,28 +109,6 @@ def _kib(pid, field):
 
 
 @contextmanager
-def rig_of(*tables, scrape_s=SCRAPE_S):
+def scraped_service(*tables, scrape_s=SCRAPE_S):
     with tempfile.TemporaryDirectory() as name, Services() as services, Programs(Path(name)) as programs:
-        yield Rig(write_config(Path(name), *tables), services, programs, scrape_s)
-
-
-class Row(msgspec.Struct, gc=False):
-    sensor: str
-    time: str
-    ghi: float
-
-
-def bodies_of(readings, lanes):
-    """One second's readings as that many bodies, with ISO stamps as a logger would write them."""
-    stamp = np.datetime_as_string(readings.time_ms[0].astype("datetime64[ms]"), "s", "UTC")
-    rows = list(map(Row, readings.names, [str(stamp)] * len(readings), readings.ghi.round(1).tolist()))
-    size = len(rows) // lanes
-    return [msgspec.json.encode(rows[start : start + size]) for start in range(0, len(rows), size)]
-
-
-def lanes_of(seconds, lanes):
-    return list(zip(*(bodies_of(readings, lanes) for readings in seconds), strict=True))
-
-
-def size_of(folder, pattern):
-    return sum(path.stat().st_size for path in folder.rglob(pattern))
+        yield ScrapedService(write_config(Path(name), *tables), services, programs, scrape_s)
