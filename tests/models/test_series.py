@@ -21,7 +21,8 @@ def test_a_gap_a_sentinel_or_an_impossible_value_never_makes_a_ramp():
     series = at_noon([0, 1, 3, 4, 5, 6, 7, 8, 9], [500, 510, 900, -9999, 400, 5000, 300, -20, 310])
     np.testing.assert_array_equal(series.ramps(1), [NAN, 10, NAN, NAN, NAN, NAN, NAN, NAN, NAN])
     np.testing.assert_array_equal(series.ramps(2), [NAN, NAN, 390, NAN, -500, NAN, -100, NAN, 10])
-    assert (series.too_high.sum(), series.too_low.sum()) == (1, 1)
+    assert series.too_high.sum() == 1
+    assert series.too_low.sum() == 1
 
 
 def test_cloud_enhancement_and_a_night_offset_are_ordinary():
@@ -31,7 +32,8 @@ def test_cloud_enhancement_and_a_night_offset_are_ordinary():
 
 def test_readings_go_to_their_nearest_slot_and_the_first_value_wins():
     series = at_noon([2.1, 0.4, 0.6, 1.2, 1.9, 3, 3.2], [30, 10, 20, 99, 99, NAN, 40])
-    assert (series.ghi.tolist(), series.repeats) == ([10, 20, 30, 40], 3)
+    assert series.ghi.tolist() == [10, 20, 30, 40]
+    assert series.repeats == 3
     assert list(series.time.second) == [0, 1, 2, 3]
 
 
@@ -95,7 +97,9 @@ def test_bad_arrays_are_refused_with_the_cause(time, ghi, cause):
 
 def test_an_empty_series_gives_empty_results():
     series = Series(EQUATOR, [], [])
-    assert (len(series.ramps(1)), series.days(), series.periodogram().shape) == (0, [], (0, 11))
+    assert len(series.ramps(1)) == 0
+    assert series.days() == []
+    assert series.periodogram().shape == (0, 11)
 
 
 def test_the_python_page_runs_and_names_everything_public():

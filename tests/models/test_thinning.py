@@ -15,7 +15,9 @@ def test_thinning_keeps_each_bins_extremes_and_each_long_gap(seed, count, missin
 
     valid = ~np.isnan(values)
     gaps = (np.diff(time_ms[valid]) > 100_000).sum()
-    assert (np.isnan(thin).sum(), len(thin) <= 2 * len(set(bins)) + 3 * gaps + 2) == (gaps, True)
+    assert np.isnan(thin).sum() == gaps
+    assert len(thin) <= 2 * len(set(bins)) + 3 * gaps + 2
     for each in set(bins[valid]):
         kept, full = thin[bins_of(thin_ms, 3_000_000, 30) == each], values[bins == each]
-        assert (np.nanmin(kept), np.nanmax(kept)) == (np.nanmin(full), np.nanmax(full))
+        assert np.nanmin(kept) == np.nanmin(full)
+        assert np.nanmax(kept) == np.nanmax(full)

@@ -29,7 +29,8 @@ def test_gaps_and_a_dead_sensor_do_not_spoil_it():
     index = sky(GRID)
     index[np.random.default_rng(0).random(index.shape) < 0.05], index[3], index[5] = np.nan, np.nan, 0.4
     found = cloud_motion(index, GRID, 1)
-    assert (found.speed_m_s, found.from_deg) == (pytest.approx(8, rel=0.1), pytest.approx(270, abs=10))
+    assert found.speed_m_s == pytest.approx(8, rel=0.1)
+    assert found.from_deg == pytest.approx(270, abs=10)
 
 
 def test_there_is_no_answer_without_a_drifting_pattern_or_enough_sensors():

@@ -22,7 +22,8 @@ def test_coverage_is_the_one_asked_for(coverage):
 
 def test_intensity_holds_at_60_percent_and_sparser_clouds_are_thinner():
     dense, sparse = (each[each > 0].mean() for each in (opacity(0.6), opacity(0.15)))
-    assert (dense, sparse < 0.2) == (pytest.approx(0.3, abs=0.002), True)
+    assert dense == pytest.approx(0.3, abs=0.002)
+    assert sparse < 0.2
 
 
 @given(st.integers(-400, 400), st.integers(-400, 400), st.integers(1, 40), st.integers(1, 40))

@@ -95,4 +95,5 @@ def test_the_battery_keeps_to_its_size_and_makes_no_energy(seed, power, energy_s
 
 def test_the_charge_returns_to_half():
     _, stored = Duty(np.repeat([0.9, 0.5], [10, 20_000]), 1, 0.1).run(Battery(1, 400))
-    assert (stored.min() < 160, stored[-1]) == (True, pytest.approx(200, abs=0.1))
+    assert stored.min() < 160
+    assert stored[-1] == pytest.approx(200, abs=0.1)

@@ -33,13 +33,16 @@ def test_fast_forward_is_the_papers_algorithm(norm, seed, count, keep, on_levels
     probability = random.dirichlet(np.ones(count)) if seed % 2 else np.full(count, 1 / count)
     kept, shares, distance = algorithm_1(scenarios, probability, keep, norm)
     ours = fast_forward(scenarios, probability, keep, norm)
-    assert (ours.kept.tolist(), ours.distance) == (kept, pytest.approx(distance))
+    assert ours.kept.tolist() == kept
+    assert ours.distance == pytest.approx(distance)
     np.testing.assert_allclose(ours.probability, shares)
 
 
 def test_repeats_are_not_kept_twice():
     reduced = fast_forward([[1, 1], [5, 5], [1, 1]], [0.2, 0.5, 0.3], 3)
-    assert (reduced.kept.tolist(), reduced.probability.tolist(), reduced.distance) == ([0, 1], [0.5, 0.5], 0)
+    assert reduced.kept.tolist() == [0, 1]
+    assert reduced.probability.tolist() == [0.5, 0.5]
+    assert reduced.distance == 0
 
 
 @pytest.mark.parametrize(
@@ -71,17 +74,20 @@ def test_night_and_a_constant_hour_stay_as_they_are_and_a_seed_repeats(method):
     days = history()
     days[:, 12] = 640
     first, again, other = (generate(days, Recipe(method, seed=seed))[0] for seed in (3, 3, 4))
-    assert (first.ghi[:, :5].max(), first.probability.sum()) == (0, pytest.approx(1))
+    assert first.ghi[:, :5].max() == 0
+    assert first.probability.sum() == pytest.approx(1)
     np.testing.assert_allclose(first.ghi[:, 12], 640)
     assert (first.ghi >= days.min(axis=0)).all()
     assert (first.ghi <= days.max(axis=0)).all()
-    assert (np.array_equal(first.ghi, again.ghi), np.array_equal(first.ghi, other.ghi)) == (True, False)
+    assert np.array_equal(first.ghi, again.ghi)
+    assert not np.array_equal(first.ghi, other.ghi)
 
 
 def test_an_hour_drops_outliers_and_knows_a_beta():
     values = 200 + 500 * np.random.default_rng(0).beta(2, 0.9, 2000)
     hour = Hour.fit(np.append(values, 5000), 1.5)
-    assert (hour.values.max(), hour.beta) == (values.max(), pytest.approx((2, 0.9), rel=0.12))
+    assert hour.values.max() == values.max()
+    assert hour.beta == pytest.approx((2, 0.9), rel=0.12)
     scores = hour.likelihoods()
     assert min(scores, key=scores.get) == "beta"
 

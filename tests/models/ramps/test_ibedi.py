@@ -88,7 +88,8 @@ def test_the_paper_method_equals_pandas_and_scikit_learn(dataset):
 def test_stable_fills_every_class_and_keeps_severe_rare():
     fit = calibrate(simulated(EQUATOR_MINUTES, 18))
     assert not fit.provisional
-    assert (len(fit.days), len(fit.extreme_days)) == (18, 10)
+    assert len(fit.days) == 18
+    assert len(fit.extreme_days) == 10
     assert min(fit.shares[60].values()) > 0
     assert 1e-4 <= fit.shares[60]["severe"] <= 1e-2
 
