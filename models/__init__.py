@@ -1,4 +1,13 @@
-"""The science of rampwatch, on arrays. The names listed here are the public interface."""
+"""The methods of rampwatch, on arrays. The names in `__all__` are the public interface.
+
+Docstrings cite these papers by author and year, and call a method "ours" where it comes from none of them:
+
+- Benavides Cesar and Perpiñán-Lamigueiro (2025), on ramp classes: doi:10.3390/en18020243
+- Woyte, Belmans and Nijs (2007), on wavelet energy: doi:10.1155/2007/80919
+- Poddar, Kay and Boland (2024), on sky classes: doi:10.3390/en17184616
+- Dilger and de Oliveira (2024), on fractal clouds: doi:10.35833/MPCE.2024.000460
+- Buonanno and others (2022), on scenarios: doi:10.3390/en15238830
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -55,10 +64,11 @@ _MODULES = (
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that a command which needs one model does not wait for pandas and pvlib."""
-    for module in _MODULES if name in __all__ else ():
-        if (found := getattr(importlib.import_module(f".{module}", __name__), name, None)) is not None:
-            globals()[name] = found
-            return found
+    if name in __all__:
+        for module in _MODULES:
+            if (found := getattr(importlib.import_module(f".{module}", __name__), name, None)) is not None:
+                globals()[name] = found
+                return found
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -36,6 +36,6 @@ def compiled(function: _Function) -> _Function:
 
 
 def mean_of_rows(rows: Floats) -> Floats:
-    """The mean over rows of what is not NaN; NaN, with no warning, if nothing is."""
+    """Each column's mean, skipping NaN. A column with no value gives NaN, and no warning."""
     count = np.sum(~np.isnan(rows), axis=0)
     return np.asarray(np.nansum(rows, axis=0) / np.where(count, count, np.nan))

@@ -5,14 +5,25 @@ import numpy as np
 from ._arrays import Floats, Ints
 from .solar.station import Station
 
-# A mean of less than this share of an interval is a reading at some other time.
+# An interval needs this share of its readings. A mean of fewer would not represent the whole interval.
 _MIN_SHARE = 0.5
 
 
 def interval_means(
     station: Station, time_ms: Ints, values: Floats, interval_ms: int, origin_ms: int = 0
 ) -> tuple[Ints, Floats]:
-    """Each interval's start and mean, for readings in order of time. A reading belongs where its middle is."""
+    """Average readings over longer intervals. A reading belongs to the interval that holds its middle.
+
+    Args:
+        station: How the readings were sampled.
+        time_ms: Their stamps in increasing order, Unix milliseconds.
+        values: The readings, in any unit; NaN where missing.
+        interval_ms: The length of an interval, milliseconds.
+        origin_ms: The start of any one interval, Unix milliseconds.
+
+    Returns:
+        The start (Unix milliseconds) and the mean of each interval that has at least half of its readings.
+    """
     valid = ~np.isnan(values)
     interval = (time_ms[valid] + station.midpoint_ms - origin_ms) // interval_ms
     if not len(interval):

@@ -1,4 +1,4 @@
-"""The methods on one sensor's whole series, for use without a service."""
+"""The methods applied to one sensor's whole series of global horizontal irradiance (GHI), with no service."""
 
 import datetime as dt
 import itertools
@@ -33,15 +33,26 @@ _CHUNK = 65_536
 
 @dataclass(frozen=True)
 class RampEvent:
-    """A run of consecutive high or severe ramps in one direction. A ramp is stamped at its later end.
+    """A run of consecutive high or severe ramps in one direction. Grouping ramps into events is ours.
+
+    A ramp's time is that of its later reading.
 
     Attributes:
-        start: The first ramp of the run.
-        end: The last.
-        peak: The largest.
+        start: The time of the run's first ramp, UTC.
+        end: The time of its last ramp, UTC.
+        peak: The time of its largest ramp, UTC.
         delta: The largest ramp, W/m²; negative for a fall.
-        z: Its score.
-        ramp_class: Its class.
+        z: That ramp's Z score, in standard deviations.
+        ramp_class: That ramp's class, "high" or "severe".
+
+    Example:
+        >>> import pandas as pd
+        >>> from rampwatch.models import Moments, RampClasses, Series, Station
+        >>> time = pd.date_range("2024-03-20 12:00Z", periods=4, freq="min")
+        >>> classes = RampClasses(up=Moments(20, 40), down=Moments(20, 40), boundaries=(2, 5, 10))
+        >>> [event] = Series(Station(0, 0, step_s=60), time, [900, 650, 150, 150]).events(60, classes)
+        >>> print(event.start.time(), event.end.time(), event.delta, event.z, event.ramp_class)
+        12:01:00 12:02:00 -500.0 12.0 severe
     """
 
     start: dt.datetime
@@ -55,16 +66,32 @@ class RampEvent:
 class Series:
     """One sensor's GHI, sorted, with one reading a slot and the quality checks applied.
 
+    A slot is a multiple of the station's step. Every array that a series returns lines up with its `time`.
+
     Args:
         station: Where and how it was measured.
         time: Zone-aware pandas or Python times, NumPy `datetime64` in UTC, or Unix seconds.
-        ghi: W/m²; NaN or a sentinel where missing.
+        ghi: Global horizontal irradiance, W/m²; NaN or a sentinel such as -9999 where missing.
 
     Attributes:
-        ghi: What passed the checks, W/m², and NaN elsewhere. Every result lines up with this and `time`.
+        station: The station that was given.
+        ghi: The readings that passed the checks, W/m², with NaN for the others.
         too_low: Which readings were below the physical limit.
-        too_high: Which were above it.
-        repeats: How many readings were left out because an earlier one had a value for their slot.
+        too_high: Which readings were above it.
+        repeats: How many readings were left out because their slot already had one.
+
+    Raises:
+        ValueError: If the lengths differ, or a time is missing, has no zone or is in a unit finer than seconds.
+
+    Example:
+        >>> import pandas as pd
+        >>> from rampwatch.models import Series, Station
+        >>> time = pd.date_range("2024-03-20 12:00Z", periods=4, freq="min")
+        >>> series = Series(Station(0, 0, step_s=60), time, [900, -9999, 5000, 400])
+        >>> series.ghi.tolist()
+        [900.0, nan, nan, 400.0]
+        >>> series.too_high.tolist()
+        [False, False, True, False]
     """
 
     def __init__(self, station: Station, time: Any, ghi: ArrayLike) -> None:
@@ -73,7 +100,8 @@ class Series:
             raise ValueError(f"there are {time_ms.size} times but {values.size} values of GHI")
         sun = locate_sun(station, time_ms)
         too_low, too_high = outside_limits(values, sun)
-        offered = np.where(too_low, np.nan, values)
+        # The fault checks need the values that are too high, which are evidence of a wrong unit.
+        with_too_high = np.where(too_low, np.nan, values)
         values[too_low | too_high] = np.nan
         kept = _first_in_each_slot(nearest_slot(time_ms, station.step_ms), np.isnan(values))
 
@@ -83,36 +111,103 @@ class Series:
         self.too_high: Bools = too_high[kept]
         self.repeats = len(values) - len(kept)
         self._sun = sun[kept]
-        self._offered = offered[kept]
+        self._with_too_high = with_too_high[kept]
         self._sensor = np.zeros(len(kept), np.int64)
 
     @property
     def time(self) -> pd.DatetimeIndex:
-        """The slots, in UTC."""
+        """The time of each reading's slot, in UTC.
+
+        Example:
+            >>> from rampwatch.models import Series, Station
+            >>> Series(Station(0, 0, step_s=60), [118, 61], [0, 0]).time.strftime("%H:%M:%S").tolist()
+            ['00:01:00', '00:02:00']
+        """
         return pd.to_datetime(self._sun.slot * self.station.step_ms, unit="ms", utc=True)
 
     @property
     def sun(self) -> Sun:
-        """Internal."""
+        """The slot, the solar day and the sun's position at each reading. The type that holds them is internal.
+
+        Example:
+            >>> from rampwatch.models import Series, Station
+            >>> Series(Station(0, 0, step_s=60), [60, 120], [0, 0]).sun.slot.tolist()
+            [1, 2]
+        """
         return self._sun
 
     @property
     def clear_sky(self) -> Floats:
-        """Simplified Solis GHI, W/m²."""
+        """GHI under a clear sky at each reading, W/m², from pvlib's Simplified Solis model.
+
+        Example:
+            >>> import pandas as pd
+            >>> from rampwatch.models import Series, Station
+            >>> time = pd.to_datetime(["2024-03-20 00:00Z", "2024-03-20 12:00Z"])
+            >>> Series(Station(0, 0, step_s=60), time, [0, 900]).clear_sky.round(-2).tolist()
+            [0.0, 1100.0]
+        """
         return self._sun.clear_sky
 
     @property
     def clearness(self) -> Floats:
-        """GHI over extraterrestrial horizontal irradiance; NaN with the sun under 5°."""
+        """The clearness index: GHI over extraterrestrial horizontal irradiance. NaN with the sun under 5°.
+
+        It has no unit, and is k in equation 1 of Woyte, Belmans and Nijs (2007).
+
+        Example:
+            About 1,376 W/m² reach the top of the atmosphere at this noon.
+
+            >>> import pandas as pd
+            >>> from rampwatch.models import Series, Station
+            >>> time = pd.to_datetime(["2024-03-20 00:00Z", "2024-03-20 12:00Z"])
+            >>> Series(Station(0, 0, step_s=60), time, [0, 688]).clearness.round(2).tolist()
+            [nan, 0.5]
+        """
         return clearness_index(self.ghi, self._sun)
 
     def ramps(self, window_s: float) -> Floats:
-        """G(t) - G(t - window) in W/m²; NaN unless both ends are valid and the sun is above 2°."""
+        """Compute the ramp G(t) - G(t - window) that ends at each reading.
+
+        This is equation 1 of Benavides Cesar and Perpiñán-Lamigueiro (2025), given at the later of its two times.
+
+        Args:
+            window_s: The window in seconds, a multiple of the step.
+
+        Returns:
+            Signed ramps, W/m². NaN unless both readings are valid and have the sun above 2°.
+
+        Example:
+            >>> import pandas as pd
+            >>> from rampwatch.models import Series, Station
+            >>> time = pd.date_range("2024-03-20 12:00Z", periods=4, freq="min")
+            >>> Series(Station(0, 0, step_s=60), time, [900, 400, 450, 950]).ramps(120).tolist()
+            [nan, nan, -450.0, 550.0]
+        """
         tracker = RampTracker(1, [self.station.window_steps(window_s)])
         return tracker.update(self._sensor, self.ghi, self._sun)[:, 0]
 
     def events(self, window_s: float, classes: RampClasses) -> list[RampEvent]:
-        """The ramp events over one window."""
+        """Find the runs of consecutive high or severe ramps in one direction. This grouping is ours.
+
+        Args:
+            window_s: The ramp window in seconds, a multiple of the step.
+            classes: The classes for that window, usually from `calibrate`.
+
+        Returns:
+            The events, earliest first.
+
+        Example:
+            With these classes, high ramps begin at 20 + 5 * 40 = 220 W/m², and severe ones at 420.
+
+            >>> import pandas as pd
+            >>> from rampwatch.models import Moments, RampClasses, Series, Station
+            >>> time = pd.date_range("2024-03-20 12:00Z", periods=4, freq="min")
+            >>> series = Series(Station(0, 0, step_s=60), time, [900, 400, 450, 750])
+            >>> classes = RampClasses(up=Moments(20, 40), down=Moments(20, 40), boundaries=(2, 5, 10))
+            >>> [(event.delta, event.ramp_class) for event in series.events(60, classes)]
+            [(-500.0, 'severe'), (300.0, 'high')]
+        """
         delta = self.ramps(window_s)[:, None]
         scores = classes.score(delta)
         tracker = EventTracker(sensors=1, windows=1)
@@ -139,11 +234,42 @@ class Series:
         ]
 
     def periodogram(self) -> Floats:
-        """Squared Haar coefficients of `clearness`, a column a level, finest first; NaN where undefined."""
+        """Compute the Haar wavelet periodogram of `clearness`: equation 4 of Woyte, Belmans and Nijs (2007).
+
+        At level j, with h = 2^(j-1), the coefficient is half the difference between the mean of the newest h samples
+        and the mean of the h before them. Computing it from past samples alone is ours.
+
+        Returns:
+            Squared coefficients, with no unit: a row for each reading and a column for each level, finest first. NaN
+            where the level lacks 2h samples with no long gap.
+
+        Example:
+            The clearness index falls from 0.7 to 0.3, so the finest coefficient is 0.2.
+
+            >>> import pandas as pd
+            >>> from rampwatch.models import Series, Station
+            >>> time = pd.date_range("2024-03-20 12:00Z", periods=3, freq="min")
+            >>> Series(Station(0, 0, step_s=60), time, [963, 963, 413]).periodogram()[:, 0].round(3).tolist()
+            [nan, 0.0, 0.04]
+        """
         return HaarTracker(1, self.station.step_s).update(self._sensor, self.ghi, self._sun)
 
     def days(self) -> list[DayIndices]:
-        """The indices of each solar day that has a reading in daylight."""
+        """Compute the daily indices, whose equations `DayIndices` cites.
+
+        Returns:
+            The indices of each solar day that has a reading in daylight, earliest first.
+
+        Example:
+            Two simulated days have half the light of a clear sky, so that is their daily clear-sky index (DCI).
+
+            >>> import pandas as pd
+            >>> from rampwatch.models import Series, Station
+            >>> station, time = Station(0, 0, step_s=600), pd.date_range("2024-03-20 00:00Z", periods=288, freq="10min")
+            >>> clear_sky = Series(station, time, [0] * len(time)).clear_sky
+            >>> [(str(day.date), round(day.dci, 2)) for day in Series(station, time, clear_sky / 2).days()]
+            [('2024-03-20', 0.5), ('2024-03-21', 0.5)]
+        """
         wavelets, sums = HaarTracker(1, self.station.step_s), DayTracker(1, self.station.step_s)
         ended = []
         for rows in self._chunks():
@@ -153,25 +279,62 @@ class Series:
         return list({day.date: day for _, day in ended}.values())
 
     def faults(self) -> list[Fault]:
-        """Spans in which the sensor is stuck, in a wrong unit, or out of line with the sun, by their start."""
+        """Find the spans in which the sensor is stuck, in a wrong unit, or misaligned with the sun.
+
+        The rules are ours, and docs/alerts.md gives them.
+
+        Returns:
+            The faults in order of their start.
+
+        Example:
+            A logger reports kW/m² for an hour.
+
+            >>> import pandas as pd
+            >>> from rampwatch.models import Series, Station
+            >>> time = pd.date_range("2024-03-20 11:00Z", periods=60, freq="min")
+            >>> [(fault.kind, fault.end) for fault in Series(Station(0, 0, step_s=60), time, [0.9] * 60).faults()]
+            [('wrong_unit', None)]
+        """
         trackers = StuckTracker(1, self.station.step_s), PlausibilityTracker(1, self.station.step_s)
         faults: list[Fault] = []
-        standing: dict[Cause, int] = {}
+        open_faults: dict[Cause, int] = {}
         for rows, tracker in itertools.product(self._chunks(), trackers):
-            for transition in tracker.update(self._sensor[rows], self._offered[rows], self._sun[rows]):
+            for transition in tracker.update(self._sensor[rows], self._with_too_high[rows], self._sun[rows]):
                 if transition.on:
-                    standing[transition.cause] = len(faults)
+                    open_faults[transition.cause] = len(faults)
                     faults.append(Fault(KIND_OF[transition.cause], to_datetime(transition.time_ms), None))
                 else:
-                    fault = faults[index := standing[transition.cause]]
+                    index = open_faults[transition.cause]
+                    fault = faults[index]
                     faults[index] = replace(fault, end=max(to_datetime(transition.time_ms), fault.start))
         return sorted(faults, key=lambda fault: fault.start)
 
     def calibrate(self, method: Method = "stable", windows_s: Sequence[float] | None = None) -> Calibration:
-        """Fit ramp classes and the range of DARR on every complete day with no fault; provisional with fewer than ten.
+        """Fit ramp classes and the range of the daily aggregate ramp rate (DARR) on the complete days with no fault.
+
+        Args:
+            method: "paper" for Irradiance-Based Extreme Day Identification (IBEDI), Algorithm 2 of Benavides Cesar and
+                Perpiñán-Lamigueiro (2025), or "stable" for our steadier variant of it.
+            windows_s: The ramp windows in seconds. The default is the station's `default_windows_s`.
+
+        Returns:
+            The calibration. With fewer than ten usable days it is provisional, and has fixed thresholds.
 
         Raises:
             DegenerateFitError: If the days do not support four classes.
+            ValueError: If the series is empty, or the method or a window is not valid.
+
+        Example:
+            Twelve simulated days are enough for a fit.
+
+            >>> import numpy as np
+            >>> from rampwatch.models import Series, Station
+            >>> station, time_s = Station(0, 0, step_s=60), np.arange(0, 12 * 86_400, 60)
+            >>> clear_sky = Series(station, time_s, np.zeros(len(time_s))).clear_sky
+            >>> ghi = clear_sky * np.random.default_rng(0).uniform(0.3, 1, len(time_s))
+            >>> calibration = Series(station, time_s, ghi).calibrate()
+            >>> calibration.provisional, len(calibration.days), len(calibration.extreme_days), list(calibration.windows)
+            (False, 12, 10, [60.0])
         """
         if not len(self.ghi):
             raise ValueError("cannot calibrate on a series with no readings")
@@ -196,7 +359,7 @@ class Series:
 
 
 def profile_of(sensor_days: Sequence[DayIndices], ramps: dict[float, Floats]) -> DayProfile:
-    """Pool the complete days of a site's sensors on one date, and their ramps by window."""
+    """Pool the complete days of a site's sensors on one date. `ramps` holds W/m², by window in seconds."""
     return DayProfile(
         date=sensor_days[0].date,
         kt=float(np.mean([day.kt for day in sensor_days])),
@@ -207,6 +370,7 @@ def profile_of(sensor_days: Sequence[DayIndices], ramps: dict[float, Floats]) ->
 
 
 def _first_in_each_slot(slot: Ints, missing: Bools) -> Ints:
+    """The row to keep for each slot, in order of time: the first that has a value, or else the first."""
     if (np.diff(slot) > 0).all():
         return np.arange(len(slot))
     order = np.lexsort((missing, slot))

@@ -6,7 +6,10 @@ from ._arrays import Floats, Ints
 
 
 def bins_of(time_ms: Ints, span_ms: int, count: int) -> Ints:
-    """Bins are fixed in time, so a chart that moves along does not shimmer."""
+    """Give each time the number of its bin, such that a chart of `span_ms` holds about `count` bins.
+
+    Bins are fixed in time, so a chart that scrolls keeps the same points and does not flicker.
+    """
     return time_ms // max(span_ms // count, 1)
 
 
@@ -22,7 +25,17 @@ def peak_rows(bins: Ints, values: Floats) -> Ints:
 
 
 def thin_line(time_ms: Ints, values: Floats, bins: Ints, gap_ms: float) -> tuple[Ints, Floats]:
-    """Each bin's lowest and highest point and the ends of each stretch, with NaN in each gap longer than `gap_ms`."""
+    """Keep each bin's lowest and highest point, and the points on either side of each gap.
+
+    Args:
+        time_ms: Times in increasing order, Unix milliseconds.
+        values: The line's values, in any unit; NaN where missing.
+        bins: Each point's bin, from `bins_of`.
+        gap_ms: The longest time between two values that is not a gap, milliseconds.
+
+    Returns:
+        The kept times and values, with a NaN inserted in each gap so that the chart breaks the line there.
+    """
     valid = np.flatnonzero(~np.isnan(values))
     before_gap = np.diff(time_ms[valid]) > gap_ms
     ends = valid[:-1][before_gap]

@@ -1,4 +1,7 @@
-"""A battery that holds a plant's ramps within a limit, and the smallest that does so often enough."""
+"""A battery that holds a plant's ramps within a limit, and the smallest that does so often enough.
+
+The controller and the search are ours.
+"""
 
 import functools
 import math
@@ -9,15 +12,21 @@ import numpy as np
 
 from .._arrays import Floats, compiled
 
-#: A battery this much smaller than a sized one, in power, energy or both, falls short.
+#: A sized battery misses its target once its power, its energy or both are multiplied by this.
 MARGIN = 0.9
 _PRECISION = 1.01
+# The frontier's powers, as multiples of the least power that complies.
 _POWER_STEPS = (1.0, 1.05, 1.15, 1.3, 1.6, 2.0, 3.0)
 
 
 @dataclass(frozen=True)
 class Battery:
-    """Power as a share of the plant's rating, and usable energy in seconds at that rating."""
+    """The size of a battery.
+
+    Attributes:
+        power: Its power, as a share of the plant's rating.
+        energy_s: Its usable energy, in seconds at the plant's rating.
+    """
 
     power: float
     energy_s: float
@@ -25,17 +34,29 @@ class Battery:
 
 @dataclass(frozen=True)
 class Duty:
-    """A series of power and the rule that it must keep to.
+    """A series of PV power, and the ramp limit that a battery must hold it to.
 
     The controller moves the plant's output toward the PV power at no more than the limit's rate, and the battery makes
-    up the difference as far as it can. It steers back to half charge by shifting that target.
+    up the difference as far as it can. The controller shifts its target to bring the battery back to half charge.
 
     Attributes:
-        power: A share of the rating at each step. NaN is a break, such as a night, after which it starts afresh.
-        limit: The share of the rating that output may move in a minute.
-        window_s: Over what time the grid measures a ramp.
-        efficiency: For a round trip.
-        recovery_s: The time constant of the return to half charge.
+        power: PV power at each step, as a share of the rating. NaN is a break, such as a night, after which the battery
+            is at half charge again.
+        step_s: Seconds between values.
+        limit: The share of the rating by which the output may change in a minute.
+        window_s: The window over which the grid measures a ramp, seconds.
+        efficiency: The battery's round-trip efficiency, from 0 to 1.
+        recovery_s: The time constant of the return to half charge, seconds.
+
+    Example:
+        A battery spreads a fall of 30% of the rating over three minutes.
+
+        >>> duty = Duty(np.array([0.9, 0.6, 0.6, 0.6, 0.6]), step_s=60, limit=0.1)
+        >>> output, stored_s = duty.run(Battery(power=0.5, energy_s=600))
+        >>> output.round(1).tolist()
+        [0.9, 0.8, 0.7, 0.6, 0.6]
+        >>> duty.compliance(Battery(0, 0)), duty.compliance(Battery(power=0.5, energy_s=600))
+        (0.75, 1.0)
     """
 
     power: Floats
@@ -46,20 +67,23 @@ class Duty:
     recovery_s: float = 1800.0
 
     def run(self, battery: Battery) -> tuple[Floats, Floats]:
-        """The plant's output, and the stored energy in seconds at the rating."""
+        """Return the plant's output as a share of the rating, and the stored energy in seconds at the rating."""
         output, stored = np.empty_like(self.power), np.empty_like(self.power)
-        slew, recovery = self.limit * self.step_s / 60, 1 / max(self.recovery_s, self.step_s)
-        size = float(battery.power), float(battery.energy_s)
-        _control(self.power, output, stored, *size, float(self.step_s), slew, math.sqrt(self.efficiency), recovery)
+        max_change, recovery = self.limit * self.step_s / 60, 1 / max(self.recovery_s, self.step_s)
+        power, energy_s, one_way_efficiency = float(battery.power), float(battery.energy_s), math.sqrt(self.efficiency)
+        _control(
+            self.power, output, stored, power, energy_s, float(self.step_s), max_change, one_way_efficiency, recovery
+        )
         return output, stored
 
     def compliance(self, battery: Battery) -> float:
-        """The share of time at which the ramp over the window is within the limit; NaN if no window is whole."""
+        """The share of windows whose ramp is within the limit; NaN if every window holds a break."""
         steps = max(round(self.window_s / self.step_s), 1)
-        return _compliance(self.run(battery)[0], steps, self.limit * steps * self.step_s / 60)
+        output, _ = self.run(battery)
+        return _compliance(output, steps, self.limit * steps * self.step_s / 60)
 
     def frontier(self, target: float) -> list[Battery]:
-        """Batteries that reach the target, from the least power up, each with the least energy."""
+        """List batteries whose compliance reaches `target`, by increasing power, each with the least energy."""
 
         def suffices(power: float, energy_s: float) -> bool:
             return self.compliance(Battery(power, energy_s)) >= target
@@ -69,11 +93,17 @@ class Duty:
         # Such a battery never runs out of power or charge, so it always complies.
         ample = Battery(2 * float(np.nanmax(self.power)), 4 * len(self.power) * self.step_s)
         least = _least(lambda power: suffices(power, ample.energy_s), ample.power)
-        powers = [power for step in _POWER_STEPS if suffices(power := least * step, ample.energy_s)]
+        powers = [least * step for step in _POWER_STEPS if suffices(least * step, ample.energy_s)]
         return [Battery(power, _least(functools.partial(suffices, power), ample.energy_s)) for power in powers]
 
     def size(self, target: float, frontier: list[Battery], power_cost_s: float) -> Battery:
-        """The cheapest of the frontier, where a unit of power costs as much as that many seconds of energy."""
+        """Choose the cheapest battery that complies.
+
+        Args:
+            target: The compliance to reach, from 0 to 1.
+            frontier: The candidates, from `frontier`.
+            power_cost_s: The price of power over the price of energy, seconds.
+        """
         best = min(frontier, key=lambda battery: battery.energy_s + power_cost_s * battery.power)
         # Compliance does not always fall with size, so the margin is checked and not assumed.
         while best.power > 1e-9 and best.energy_s > 1e-9:
@@ -87,7 +117,7 @@ class Duty:
 
 
 def _least(suffices: Callable[[float], bool], enough: float) -> float:
-    """By bisection on a logarithmic scale."""
+    """The least value that suffices, to within 1%, by bisection on a logarithmic scale down from `enough`."""
     too_little = enough * 1e-12
     while enough / too_little > _PRECISION:
         middle = math.sqrt(enough * too_little)
@@ -103,8 +133,8 @@ def _control(
     power: float,
     energy_s: float,
     step_s: float,
-    slew: float,
-    one_way: float,
+    max_change: float,
+    one_way_efficiency: float,
     recovery: float,
 ) -> None:
     last, charge = np.nan, energy_s / 2
@@ -113,19 +143,23 @@ def _control(
             last, charge = pv[i], energy_s / 2
         else:
             target = min(max(pv[i] + (charge - energy_s / 2) * recovery, 0.0), max(pv[i], 1.0))
-            wanted = min(max(target, last - slew), last + slew) - pv[i]
-            given = min(max(wanted, -power, (charge - energy_s) / one_way / step_s), power, charge * one_way / step_s)
-            charge -= given * step_s * (1 / one_way if given > 0 else one_way)
-            last = pv[i] + given
+            wanted = min(max(target, last - max_change), last + max_change) - pv[i]
+            discharge = min(
+                max(wanted, -power, (charge - energy_s) / one_way_efficiency / step_s),
+                power,
+                charge * one_way_efficiency / step_s,
+            )
+            charge -= discharge * step_s * (1 / one_way_efficiency if discharge > 0 else one_way_efficiency)
+            last = pv[i] + discharge
         output[i], stored[i] = last, charge
 
 
 @compiled
 def _compliance(output: Floats, steps: int, limit: float) -> float:
-    run = judged = kept = 0
+    run = scans = within_limit = 0
     for i in range(len(output)):
         run = 0 if np.isnan(output[i]) else run + 1
         if run > steps:
-            judged += 1
-            kept += abs(output[i] - output[i - steps]) <= limit * (1 + 1e-9)
-    return kept / judged if judged else np.nan
+            scans += 1
+            within_limit += abs(output[i] - output[i - steps]) <= limit * (1 + 1e-9)
+    return within_limit / scans if scans else np.nan

@@ -1,7 +1,7 @@
-"""A fractal surface by midpoint displacement, without edges.
+"""An endless fractal surface, made by midpoint displacement.
 
-Each point's displacement is a hash of the seed and its place. Any window can therefore be computed on its own, from a
-margin of coarser points, and windows join exactly. Coarser pixels hold every so many of the same heights.
+Each point's displacement is a hash of the seed and its position. Any window can therefore be computed on its own, from
+a margin of coarser points, and windows join exactly. Coarser pixels are a subsample of the same surface.
 """
 
 import functools
@@ -17,7 +17,8 @@ FRAME_M = 2048
 
 _COARSE_DIMENSION = 1.9
 _FINE_DIMENSION = 1.33
-# Half of the 22 half stages that lead down to 1 m. Fixed, so that coarser pixels give the same clouds.
+# A stage has two halves: the centres of squares, then the midpoints of their sides. 22 half stages lead down to 1 m,
+# and the first 11 use the coarse dimension. That holds for every pixel size, so coarser pixels give the same clouds.
 _COARSE_HALF_STAGES = 11
 _NOISE_BITS = 14
 
@@ -25,7 +26,27 @@ Heights = NDArray[np.float32]
 
 
 def heights(seed: int, pixel_m: int, rows: range, columns: range) -> Heights:
-    """A window of pixels, which are `pixel_m` apart: a power of two up to `FRAME_M`."""
+    """Compute a window of the fractal surface of section II-A of Dilger and de Oliveira (2024).
+
+    The fractal dimensions, 1.9 and then 1.33, are the paper's. The size of a frame, the scaling of the displacements
+    and the hashing that joins windows are ours.
+
+    Args:
+        seed: The same seed gives the same surface.
+        pixel_m: Metres between pixels: a power of two up to `FRAME_M`.
+        rows: The window's rows, in pixels.
+        columns: Its columns, in pixels.
+
+    Returns:
+        The heights, with no unit. Those at the corners of frames have a standard deviation of 1.
+
+    Example:
+        Pixels of 32 m are every second one of the pixels of 16 m.
+
+        >>> fine, coarse = heights(0, 16, range(8), range(8)), heights(0, 32, range(4), range(4))
+        >>> np.array_equal(fine[::2, ::2], coarse)
+        True
+    """
     key = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
     return _window(key, pixel_m, rows.start, rows.stop, columns.start, columns.stop)
 
@@ -34,15 +55,16 @@ def _window(key: np.uint64, spacing_m: int, top: int, bottom: int, left: int, ri
     if spacing_m == FRAME_M:
         return _corners(key, _normals(), top, bottom, left, right)
     # A side's midpoint needs the centres beside it, and those need the corners beyond.
-    coarse = (top // 2 - 1, bottom // 2 + 2, left // 2 - 1, right // 2 + 2)
+    coarse_top, coarse_left = top // 2 - 1, left // 2 - 1
+    coarse = _window(key, 2 * spacing_m, coarse_top, bottom // 2 + 2, coarse_left, right // 2 + 2)
     half_stage = 2 * ((FRAME_M // spacing_m).bit_length() - 2)
-    spreads = np.float32(_spread(half_stage)), np.float32(_spread(half_stage + 1))
-    fine = _refine(_window(key, 2 * spacing_m, *coarse), key, _normals(), spacing_m, coarse[0], coarse[2], *spreads)
-    return fine[top - 2 * coarse[0] : bottom - 2 * coarse[0], left - 2 * coarse[2] : right - 2 * coarse[2]]
+    centre_spread, side_spread = np.float32(_spread(half_stage)), np.float32(_spread(half_stage + 1))
+    fine = _refine(coarse, key, _normals(), spacing_m, coarse_top, coarse_left, centre_spread, side_spread)
+    return fine[top - 2 * coarse_top : bottom - 2 * coarse_top, left - 2 * coarse_left : right - 2 * coarse_left]
 
 
 def _spread(half_stage: int) -> float:
-    """Each half stage shrinks the displacement by 2^(-H/2), where H = 2 - D."""
+    """The displacement's standard deviation. Each half stage shrinks it by 2^(-H/2), with Hurst exponent H = 2 - D."""
     coarse = min(half_stage + 1, _COARSE_HALF_STAGES)
     exponent = coarse * (2 - _COARSE_DIMENSION) + (half_stage + 1 - coarse) * (2 - _FINE_DIMENSION)
     return float(2 ** (-exponent / 2))

@@ -1,4 +1,4 @@
-"""Lasting changes in daily figures, found by river's Page-Hinkley test."""
+"""Finds lasting changes in daily figures with river's Page-Hinkley test. Applying it to these figures is ours."""
 
 import math
 
@@ -7,18 +7,19 @@ from river.drift import PageHinkley
 
 from .._arrays import Floats
 
-#: The days that say what is normal.
+#: This many days at the start of a series define what is normal.
 REFERENCE_DAYS = 14
-#: A sensor has drifted while it is this far from its former ratio to its neighbours.
+#: A sensor counts as drifted only while its ratio to its neighbours differs from the normal one by this share.
 MIN_SENSOR_CHANGE = 0.03
 _RECENT_DAYS = 3
-# In standard deviations: each day's departure past the slack adds up, until the sum passes the limit.
+# In standard deviations. The test sums each day's departure beyond the slack, and fires when the sum passes the limit.
 _SLACK, _LIMIT = 0.5, 10.0
-# One ramp in ten thousand stands for none, so that clear days have a logarithm.
-_FEWEST = 1e-4
+# This is added to each day's share, so that a clear day's share of zero has a logarithm.
+_SHARE_FLOOR = 1e-4
 
 
 def _change_point(values: Floats, least_spread: float) -> int | None:
+    """The index of the first value after a lasting change, or None. `least_spread` is a floor on the values' noise."""
     if len(values) <= REFERENCE_DAYS:
         return None
     day_to_day = float(np.sqrt(np.square(np.diff(values)).mean() / 2))
@@ -32,25 +33,60 @@ def _change_point(values: Floats, least_spread: float) -> int | None:
 
 
 def class_shift(share: Floats) -> int | None:
-    """From each day's share of ramps above low: the first day of a new regime, if there is one."""
-    return _change_point(np.log(share + _FEWEST), 0.3)
+    """Find a lasting change in how often a site has ramps.
+
+    Args:
+        share: Each day's share of ramps above the low class, from 0 to 1.
+
+    Returns:
+        The index of the first day after the change, or None if there is none.
+
+    Example:
+        >>> class_shift(np.array([0.01] * 20 + [0.2] * 10))
+        20
+    """
+    return _change_point(np.log(share + _SHARE_FLOOR), 0.3)
 
 
 def neighbour_ratios(kt: Floats) -> Floats:
-    """Each sensor's Kt over the median of the others', a row a day. It takes three to tell which one is off."""
+    """Compare each sensor's daily clearness index (Kt) with the median of the other sensors'.
+
+    Args:
+        kt: Kt, with a row for each day and a column for each sensor; NaN where missing.
+
+    Returns:
+        The ratios, in the same shape. NaN on a day with fewer than three sensors, since two cannot show which is wrong.
+
+    Example:
+        >>> neighbour_ratios(np.array([[0.6, 0.6, 0.54]])).round(2).tolist()
+        [[1.0, 1.0, 0.9]]
+    """
     ratios = np.full(kt.shape, np.nan)
     for day in np.flatnonzero(np.isfinite(kt).sum(axis=1) >= 3):
         present = np.flatnonzero(np.isfinite(kt[day]))
         for place, sensor in enumerate(present):
             others = np.delete(kt[day, present], place)
-            # The median of two would blame both for the third, so there the nearer one is taken.
+            # With only two others, a faulty one would pull their median away, so the nearer of the two is taken.
             usual = np.median(others) if len(others) > 2 else others[np.abs(others - kt[day, sensor]).argmin()]
             ratios[day, sensor] = kt[day, sensor] / usual
     return ratios
 
 
 def sensor_drift(ratio: Floats) -> tuple[float, int | None]:
-    """From a sensor's daily ratios: its change since the reference days, and if it has drifted, from which day."""
+    """Find whether a sensor has drifted from its neighbours.
+
+    Args:
+        ratio: The sensor's daily ratios from `neighbour_ratios`; NaN where unknown.
+
+    Returns:
+        The relative change from its first 14 days to its last three, which is NaN with fewer than 17 days; and the
+        index of the day on which the drift began, or None if it has not drifted.
+
+    Example:
+        >>> change, since = sensor_drift(np.array([1.0] * 20 + [0.9] * 10))
+        >>> round(change, 2), since
+        (-0.1, 20)
+    """
     known = np.flatnonzero(np.isfinite(ratio))
     if len(known) < REFERENCE_DAYS + _RECENT_DAYS:
         return math.nan, None

@@ -1,4 +1,4 @@
-"""What can be wrong with a sensor. docs/alerts.md gives the rules, and what to do."""
+"""The kinds of sensor fault. docs/alerts.md gives their rules and remedies."""
 
 import datetime as dt
 from collections.abc import Iterable, Mapping, Sequence
@@ -30,12 +30,14 @@ TRANSITION = np.dtype([("row", "i8"), ("cause", "i8"), ("on", "?"), ("time_ms", 
 
 
 class FaultTransition(NamedTuple):
-    """A fault that began or ended.
+    """The beginning or end of a fault.
 
     Attributes:
-        row: The reading that showed it.
-        time_ms: When it began or ended, which can be well before that reading.
-        figure: The evidence: seconds for a skew, a share of clear sky if too faint, and otherwise W/m².
+        row: The index in its batch of the reading that revealed it.
+        cause: What is or was wrong.
+        on: True if the fault began, and False if it ended.
+        time_ms: When that happened, Unix milliseconds. It can be well before that reading.
+        figure: The evidence: seconds for a clock skew, a share of clear sky if too faint, and otherwise W/m².
     """
 
     row: int
@@ -45,13 +47,39 @@ class FaultTransition(NamedTuple):
     figure: float
 
 
-def as_transitions(rows: Records, causes: Sequence[Cause]) -> list[FaultTransition]:
-    return [FaultTransition(row, causes[cause], *rest) for row, cause, *rest in rows.tolist()]
+def as_transitions(records: Records, causes: Sequence[Cause]) -> list[FaultTransition]:
+    """Convert a tracker's `TRANSITION` records, given the causes that their `cause` field indexes."""
+    return [
+        FaultTransition(
+            row=int(record["row"]),
+            cause=causes[record["cause"]],
+            on=bool(record["on"]),
+            time_ms=int(record["time_ms"]),
+            figure=float(record["figure"]),
+        )
+        for record in records
+    ]
 
 
 @dataclass(frozen=True)
 class Fault:
-    """A span in which a sensor cannot be trusted. `end` is None if it goes on."""
+    """A span in which a sensor cannot be trusted. The rules that find one are ours, and are in docs/alerts.md.
+
+    Attributes:
+        kind: "stuck", "wrong_unit" or "misaligned". The live service also finds "silent" and "clock_skew".
+        start: When it began, UTC.
+        end: When it ended, UTC, or None if it goes on.
+
+    Example:
+        A sensor repeats one value for an hour while the sun climbs.
+
+        >>> import pandas as pd
+        >>> from rampwatch.models import Series, Station
+        >>> time = pd.date_range("2024-03-20 09:00Z", periods=61, freq="min")
+        >>> [fault] = Series(Station(0, 0, step_s=60), time, [500] * 60 + [900]).faults()
+        >>> print(fault.kind, fault.start.time(), fault.end.time())
+        stuck 09:00:00 10:00:00
+    """
 
     kind: FaultKind
     start: dt.datetime
@@ -59,7 +87,7 @@ class Fault:
 
 
 def fault_on(date: dt.date, station: Station, faults: Iterable[Fault]) -> FaultKind | None:
-    """The kind of the first fault that touches that solar day."""
+    """The kind of the first fault that overlaps that solar day at the station, or None."""
 
     def day_at(time: dt.datetime) -> int:
         return station.day_at(to_ms(time.timestamp()))

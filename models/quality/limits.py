@@ -1,4 +1,7 @@
-"""Quality checks on single readings: sentinels, and the physically possible limits of BSRN."""
+"""Quality checks on single readings of global horizontal irradiance (GHI).
+
+The limits are the "physically possible" ones of the Baseline Surface Radiation Network (BSRN), except at low sun.
+"""
 
 import numpy as np
 
@@ -14,22 +17,77 @@ _OFFSET_ELEVATION_DEG = 10.0
 
 
 def without_sentinels(ghi: Floats) -> Floats:
-    """GHI with loggers' stand-ins for "no value" turned into NaN."""
+    """Replace the sentinels that loggers write for "no value", such as -9999, with NaN.
+
+    Args:
+        ghi: Readings, W/m².
+
+    Returns:
+        The readings in W/m², which are the same array if there is nothing to replace.
+
+    Example:
+        >>> without_sentinels(np.array([500, -9999, -2.0])).tolist()
+        [500.0, nan, -2.0]
+    """
     if not (ghi <= max(SENTINELS)).any():
         return ghi
     return np.where(np.isin(ghi, SENTINELS), np.nan, ghi)
 
 
 def lower_limit(sun: Sun) -> Floats:
-    """The lowest believable GHI, W/m²."""
+    """Compute the lowest believable GHI.
+
+    Args:
+        sun: The sun at each reading.
+
+    Returns:
+        BSRN's -4 W/m². With the sun under 10° it is our own -30 W/m², which allows for a thermopile's night offset.
+
+    Example:
+        >>> from rampwatch.models import Series, Station
+        >>> midnight_s, noon_s = 1_710_892_800, 1_710_936_000  # 2024-03-20, UTC.
+        >>> lower_limit(Series(Station(0, 0, step_s=60), [midnight_s, noon_s], [0, 0]).sun).tolist()
+        [-30.0, -4.0]
+    """
     return np.where(sun.above(_OFFSET_ELEVATION_DEG), _DAY_MINIMUM, _NIGHT_MINIMUM)
 
 
 def upper_limit(sun: Sun) -> Floats:
-    """The highest believable GHI, W/m². It leaves room for cloud enhancement."""
+    """Compute the highest believable GHI, which leaves room for cloud enhancement.
+
+    Args:
+        sun: The sun at each reading.
+
+    Returns:
+        BSRN's 1.5 · S · cos(zenith)^1.2 + 100 W/m², where S is the extraterrestrial normal irradiance.
+
+    Example:
+        >>> from rampwatch.models import Series, Station
+        >>> midnight_s, noon_s = 1_710_892_800, 1_710_936_000  # 2024-03-20, UTC, when S is about 1,377 W/m².
+        >>> upper_limit(Series(Station(0, 0, step_s=60), [midnight_s, noon_s], [0, 0]).sun).round(-2).tolist()
+        [100.0, 2200.0]
+    """
     return 1.5 * sun.normal * np.maximum(sun.cos_zenith, 0.0) ** 1.2 + 100
 
 
 def outside_limits(ghi: Floats, sun: Sun) -> tuple[Bools, Bools]:
-    """Which readings are too low, and which too high. A missing value is neither."""
+    """Check readings against `lower_limit` and `upper_limit`.
+
+    Args:
+        ghi: Readings, W/m²; NaN where missing.
+        sun: The sun at each reading.
+
+    Returns:
+        Which readings are too low, and which are too high. A missing value is neither.
+
+    Example:
+        500 W/m² is impossible at midnight, and ordinary at noon.
+
+        >>> from rampwatch.models import Series, Station
+        >>> midnight_s, noon_s = 1_710_892_800, 1_710_936_000  # 2024-03-20, UTC.
+        >>> sun = Series(Station(0, 0, step_s=60), [midnight_s, noon_s], [0, 0]).sun
+        >>> too_low, too_high = outside_limits(np.array([500.0, 500.0]), sun)
+        >>> too_high.tolist()
+        [True, False]
+    """
     return ghi < lower_limit(sun), ghi > upper_limit(sun)

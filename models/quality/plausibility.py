@@ -1,6 +1,7 @@
-"""Light that the sun cannot account for: a wrong unit, a dead sensor, or a day at the wrong time.
+"""Finds irradiance that the sun cannot account for: a wrong unit, a dead sensor, or a day at the wrong time.
 
-Readings are judged by the quarter of an hour, so that no cloud edge or single bad value decides anything.
+The rules are ours. They apply to each quarter of an hour (a "quarter"), so that no cloud edge or single bad value
+decides anything. GHI is global horizontal irradiance.
 """
 
 import math
@@ -14,36 +15,45 @@ from .faults import TRANSITION, Cause, FaultTransition, as_transitions
 
 _CAUSES: tuple[Cause, ...] = ("dark", "kilowatts", "lux", "too_bright", "too_faint", "misaligned")
 _DARK, _KILOWATTS, _LUX, _TOO_BRIGHT, _TOO_FAINT, _MISALIGNED = range(6)
-_COUNT = len(_CAUSES)
+_CAUSE_COUNT = len(_CAUSES)
 _QUARTER_MS = 900_000
 _HOUR_MS = 3_600_000
+# Compiled functions may use only their own module's constants.
 _DAY_MS = DAY_MS
 _NEVER = NEVER
 
-# Clear-sky GHI, W/m², from which a ratio to it means something; and from which even a storm lets light through.
+# Above the first clear-sky GHI (W/m²), a ratio to clear sky is meaningful. Above the second, even a storm lets
+# some light through.
 _SUN_UP, _SUN_HIGH = 100.0, 200.0
+# In W/m²: the reading under which a sensor sees no light, and the largest offset that a sound sensor may have.
 _NO_LIGHT = 3.0
 _OFFSET = 30.0
+# The cosine of the zenith angle at the end of civil twilight.
 _CIVIL_NIGHT = math.sin(math.radians(-6))
+# The highest ratio to clear sky that cloud enhancement gives over a quarter.
 _MAX_ENHANCEMENT = 1.6
-# Daylight has about 115 lux to the W/m², so lux pass this many times the extraterrestrial even under thick cloud.
+# Daylight has about 115 lux for each W/m². Even under thick cloud, readings in lux are more than this many times the
+# extraterrestrial irradiance.
 _LUX_RATIO = 6.0
-_QUARTERS, _DARK_QUARTERS, _DAY_QUARTERS = 2, 4, 3
-_MIN_JUDGED_MS = 3 * _HOUR_MS
-# A day this clear would have shown a misalignment or an excess. Otherwise it takes several with none.
-_TELLING_DCI, _CLEAN_DAYS = 0.6, 3
+# How many quarters of evidence it takes to raise most faults, and to raise "dark".
+_QUARTERS, _DARK_QUARTERS = 2, 4
+# A day is checked for faintness once it has readings with the sun up for this long, and for this many steps.
+_MIN_SUNNY_MS, _MIN_SUNNY_STEPS = 3 * _HOUR_MS, 3
+# "misaligned" and "too_bright" end after a day with no excess whose daily clear-sky index (DCI) is above this, since
+# so clear a day would have shown them. If the days are duller, it takes this many.
+_CONCLUSIVE_DCI, _CLEAN_DAYS = 0.6, 3
 
 _QUARTER = np.dtype(
     [
         ("start_ms", "i8"),
         ("readings", "i8"),
-        ("ghi", "f8"),
+        ("ghi", "f8"),  # The sum over the readings.
         ("lowest", "f8"),
         ("highest", "f8"),
-        ("clear_sky", "f8"),
-        ("cos_zenith", "f8"),  # This and the next at their highest.
-        ("extraterrestrial", "f8"),
-        ("earlier_mean", "f8"),
+        ("clear_sky", "f8"),  # The sum over the readings.
+        ("cos_zenith", "f8"),  # The highest in the quarter.
+        ("extraterrestrial", "f8"),  # The highest in the quarter.
+        ("earlier_mean", "f8"),  # The mean GHI of the quarter before.
     ]
 )
 _DAY = np.dtype(
@@ -52,37 +62,55 @@ _DAY = np.dtype(
         ("sunrise_ms", "i8"),
         ("sunset_ms", "i8"),
         ("at_noon", "f8"),
-        ("sunny_ms", "i8"),
-        ("ghi", "f8"),
-        ("clear_sky", "f8"),
+        ("sunny_ms", "i8"),  # The time covered by readings with the sun up.
+        ("ghi", "f8"),  # The sum of the means of the quarters with the sun up.
+        ("clear_sky", "f8"),  # The same sum for a clear sky.
         ("peak", "f8"),  # The highest ratio of a quarter to clear sky.
-        ("excess", "i8"),  # Quarters with more light than their sun can give, and the brightest.
-        ("excess_ghi", "f8"),
-        ("judged", "?"),
-        ("faint_days", "i8"),
-        ("clean_days", "i8"),
+        ("excess", "i8"),  # The number of quarters with more light than their sun can give.
+        ("excess_ghi", "f8"),  # The mean GHI of the brightest of those.
+        ("judged", "?"),  # Whether the day has been checked for faintness.
+        ("faint_days", "i8"),  # Consecutive days that were too faint.
+        ("clean_days", "i8"),  # Consecutive days with no excess.
     ]
 )
-# For each cause: whether it is on, the run of quarters that speak for changing that, when the run began, and the
-# last evidence of the fault. A fault ends with its last evidence, so that a night does not carry it into a sound day.
-_VERDICT = np.dtype([("on", "?"), ("run", "i8"), ("since_ms", "i8"), ("until_ms", "i8"), ("figure", "f8")])
+# The state of one cause at one sensor.
+_FAULT_STATE = np.dtype(
+    [
+        ("on", "?"),
+        ("run", "i8"),  # Consecutive quarters that contradict `on`.
+        ("since_ms", "i8"),  # When that run began, or when `on` last changed.
+        # The end of the last evidence. The fault ends there, so that a night does not extend it into a sound day.
+        ("until_ms", "i8"),
+        ("figure", "f8"),
+    ]
+)
 
 
 class PlausibilityTracker:
+    """Checks many sensors' irradiance against the sun.
+
+    Args:
+        sensors: The number of sensors.
+        step_s: Seconds between readings.
+    """
+
     def __init__(self, sensors: int, step_s: float) -> None:
         self._step_ms = to_ms(step_s)
         self._quarters, self._days = np.zeros(sensors, _QUARTER), np.zeros(sensors, _DAY)
-        self._verdicts = np.zeros((sensors, _COUNT), _VERDICT)
+        self._fault_states = np.zeros((sensors, _CAUSE_COUNT), _FAULT_STATE)
         self._days["day"] = NEVER
-        self.state: State = {"light_quarters": self._quarters, "light_days": self._days, "light": self._verdicts}
+        self.state: State = {"light_quarters": self._quarters, "light_days": self._days, "light": self._fault_states}
 
     def update(self, sensor: Ints, ghi: Floats, sun: Sun) -> list[FaultTransition]:
-        """Each sensor's slots must increase. Values above the physical limit belong here too."""
-        transitions = np.empty(_COUNT * len(sensor), TRANSITION)
+        """Add readings in W/m², and return the faults that began or ended.
+
+        Each sensor's slots must increase. Include the values above the physical limit, since they are evidence.
+        """
+        transitions = np.empty(_CAUSE_COUNT * len(sensor), TRANSITION)
         count = _check_plausibility(
             self._quarters,
             self._days,
-            self._verdicts,
+            self._fault_states,
             transitions,
             self._step_ms,
             sensor,
@@ -103,7 +131,7 @@ class PlausibilityTracker:
 def _check_plausibility(
     quarters: Records,
     days: Records,
-    verdicts: Records,
+    fault_states: Records,
     transitions: Records,
     step_ms: int,
     sensor: Ints,
@@ -117,28 +145,28 @@ def _check_plausibility(
     normal: Floats,
     clear_sky: Floats,
 ) -> int:
-    count, was_on = 0, np.empty(_COUNT, np.bool_)
+    count, was_on = 0, np.empty(_CAUSE_COUNT, np.bool_)
     # A long interval's mean includes a higher sun than the one at its middle. The earth turns 2π a day.
-    reach = 2 * math.pi * step_ms / 4 / _DAY_MS
+    cos_zenith_margin = 2 * math.pi * step_ms / 4 / _DAY_MS
     for i, row in enumerate(sensor):
         if not np.isfinite(ghi[i]):
             continue
         quarter, today, time_ms = quarters[row], days[row], slot[i] * step_ms
         if time_ms // _QUARTER_MS != quarter["start_ms"] // _QUARTER_MS or today["day"] == _NEVER:
-            own = verdicts[row]
-            for cause in range(_COUNT):
-                was_on[cause] = own[cause]["on"]
+            faults = fault_states[row]
+            for cause in range(_CAUSE_COUNT):
+                was_on[cause] = faults[cause]["on"]
             if quarter["readings"]:
-                _judge_quarter(quarter, today, own, step_ms)
+                _check_quarter(quarter, today, faults, step_ms)
             if today["day"] != _NEVER and (day[i] != today["day"] or time_ms >= today["sunset_ms"] - _HOUR_MS):
-                _judge_day(today, own, step_ms, day[i] != today["day"])
+                _check_day(today, faults, step_ms, day[i] != today["day"])
             if day[i] != today["day"]:
                 _begin_day(today, day[i], sunrise_ms[i], sunset_ms[i], at_noon[i])
-            for cause in range(_COUNT):
-                if own[cause]["on"] != was_on[cause]:
+            for cause in range(_CAUSE_COUNT):
+                if faults[cause]["on"] != was_on[cause]:
                     transition = transitions[count]
-                    transition["row"], transition["cause"], transition["on"] = i, cause, own[cause]["on"]
-                    transition["time_ms"], transition["figure"] = own[cause]["since_ms"], own[cause]["figure"]
+                    transition["row"], transition["cause"], transition["on"] = i, cause, faults[cause]["on"]
+                    transition["time_ms"], transition["figure"] = faults[cause]["since_ms"], faults[cause]["figure"]
                     count += 1
             quarter["start_ms"], quarter["readings"], quarter["ghi"], quarter["clear_sky"] = time_ms, 0, 0.0, 0.0
             quarter["lowest"], quarter["highest"], quarter["cos_zenith"] = np.inf, -np.inf, -1.0
@@ -146,42 +174,48 @@ def _check_plausibility(
         quarter["ghi"] += ghi[i]
         quarter["clear_sky"] += clear_sky[i]
         quarter["lowest"], quarter["highest"] = min(quarter["lowest"], ghi[i]), max(quarter["highest"], ghi[i])
-        quarter["cos_zenith"] = max(quarter["cos_zenith"], cos_zenith[i] + reach)
+        quarter["cos_zenith"] = max(quarter["cos_zenith"], cos_zenith[i] + cos_zenith_margin)
         quarter["extraterrestrial"] = normal[i] * max(quarter["cos_zenith"], 0.0)
     return count
 
 
 @compiled
-def _judge_quarter(quarter: np.void, today: np.void, own: Records, step_ms: int) -> None:
+def _check_quarter(quarter: np.void, today: np.void, faults: Records, step_ms: int) -> None:
     mean, clear_sky = quarter["ghi"] / quarter["readings"], quarter["clear_sky"] / quarter["readings"]
     start_ms, lowest, highest = quarter["start_ms"], quarter["lowest"], quarter["highest"]
     change, quarter["earlier_mean"] = max(highest - lowest, abs(mean - quarter["earlier_mean"])), mean
     if quarter["readings"] * step_ms < _QUARTER_MS / 3:
         return
-    # A frozen value outlasts the sun, but that is another fault. A short burst of nonsense leaves `lowest` alone.
+    # The test on `change` leaves a frozen value to the stuck check. That on `lowest` ignores a brief burst of noise.
     possible = quarter["extraterrestrial"] + _OFFSET
     excess = mean > possible and lowest > _OFFSET / 2 and change > 1
     # No shift in time makes light brighter than the noon sun above the atmosphere.
     too_bright = excess and mean > today["at_noon"] + _OFFSET and quarter["cos_zenith"] > _CIVIL_NIGHT
     lux = too_bright and mean > _LUX_RATIO * possible
     if too_bright or clear_sky > _SUN_UP:
-        _weigh(own[_LUX], mean > possible if own[_LUX]["on"] else lux, _QUARTERS, start_ms, mean)
-    if not own[_TOO_BRIGHT]["on"]:
-        _weigh(own[_TOO_BRIGHT], too_bright and not lux and not own[_LUX]["on"], _QUARTERS, start_ms, mean)
+        _debounce(faults[_LUX], mean > possible if faults[_LUX]["on"] else lux, _QUARTERS, start_ms, mean)
+    if not faults[_TOO_BRIGHT]["on"]:
+        _debounce(faults[_TOO_BRIGHT], too_bright and not lux and not faults[_LUX]["on"], _QUARTERS, start_ms, mean)
     if excess:
         today["excess"] += 1
         today["excess_ghi"] = max(today["excess_ghi"], mean)
 
-    inflated = own[_LUX]["on"] or own[_TOO_BRIGHT]["on"]
-    # An inflated unit also shows first at dawn, so a morning's excess waits for the noon.
+    inflated = faults[_LUX]["on"] or faults[_TOO_BRIGHT]["on"]
+    # A unit that inflates the readings also shows first at dawn, so a morning's excess is not called misalignment
+    # until the afternoon.
     afternoon = 2 * start_ms > today["sunrise_ms"] + today["sunset_ms"]
     night = excess and quarter["cos_zenith"] < _CIVIL_NIGHT
     if today["excess"] >= _QUARTERS and (night or afternoon) and not (inflated or too_bright):
-        _set(own[_MISALIGNED], True, min(start_ms, today["sunrise_ms"]) if afternoon else start_ms, today["excess_ghi"])
+        _set_fault(
+            faults[_MISALIGNED],
+            True,
+            min(start_ms, today["sunrise_ms"]) if afternoon else start_ms,
+            today["excess_ghi"],
+        )
     if inflated:
-        _set(own[_MISALIGNED], False, start_ms, np.nan)
-    if own[_LUX]["on"]:
-        _set(own[_TOO_BRIGHT], False, start_ms, np.nan)
+        _set_fault(faults[_MISALIGNED], False, start_ms, np.nan)
+    if faults[_LUX]["on"]:
+        _set_fault(faults[_TOO_BRIGHT], False, start_ms, np.nan)
         today["excess"] = 0
 
     if clear_sky > _SUN_UP:
@@ -190,44 +224,58 @@ def _judge_quarter(quarter: np.void, today: np.void, own: Records, step_ms: int)
         today["clear_sky"] += clear_sky
         today["peak"] = max(today["peak"], mean / clear_sky)
         if mean / clear_sky > _MAX_ENHANCEMENT * _faint_ratio(step_ms):
-            _set(own[_TOO_FAINT], False, own[_TOO_FAINT]["until_ms"], mean)
+            _set_fault(faults[_TOO_FAINT], False, faults[_TOO_FAINT]["until_ms"], mean)
     if clear_sky > _SUN_HIGH:
-        # A day at the wrong time has its night in the sun.
-        unlit = highest < _NO_LIGHT and not own[_MISALIGNED]["on"]
+        # A misaligned sensor reports its night while the sun is high, which does not make it dead.
+        unlit = highest < _NO_LIGHT and not faults[_MISALIGNED]["on"]
         kilowatts = unlit and lowest > 0 and 1000 * mean < _MAX_ENHANCEMENT * clear_sky
-        _weigh(own[_KILOWATTS], unlit if own[_KILOWATTS]["on"] else kilowatts, _QUARTERS, start_ms, mean)
-        dark = unlit and not own[_KILOWATTS]["on"] and (own[_DARK]["on"] or lowest <= 0 or change == 0)
-        _weigh(own[_DARK], dark, 1 if own[_DARK]["on"] else _DARK_QUARTERS, start_ms, mean)
+        _debounce(faults[_KILOWATTS], unlit if faults[_KILOWATTS]["on"] else kilowatts, _QUARTERS, start_ms, mean)
+        dark = unlit and not faults[_KILOWATTS]["on"] and (faults[_DARK]["on"] or lowest <= 0 or change == 0)
+        _debounce(faults[_DARK], dark, 1 if faults[_DARK]["on"] else _DARK_QUARTERS, start_ms, mean)
 
 
 @compiled
-def _judge_day(today: np.void, own: Records, step_ms: int, ended: bool) -> None:
-    sunny = today["sunny_ms"] >= max(_MIN_JUDGED_MS, _DAY_QUARTERS * step_ms)
+def _check_day(today: np.void, faults: Records, step_ms: int, ended: bool) -> None:
+    sunny = today["sunny_ms"] >= max(_MIN_SUNNY_MS, _MIN_SUNNY_STEPS * step_ms)
     if sunny and not today["judged"]:
         today["judged"] = True
-        explained = own[_KILOWATTS]["on"] or own[_DARK]["on"] or own[_MISALIGNED]["on"]
+        explained = faults[_KILOWATTS]["on"] or faults[_DARK]["on"] or faults[_MISALIGNED]["on"]
         faint = today["peak"] < _faint_ratio(step_ms) and not explained
         today["faint_days"] = today["faint_days"] + 1 if faint else 0
         if faint:
-            own[_TOO_FAINT]["until_ms"] = today["sunset_ms"] - _HOUR_MS
-        # The longer the step, the more kJ/m² look like dull weather, and the longer that can last.
-        needed = 1 if step_ms <= 60_000 or step_ms > 300_000 else 3 if step_ms <= 120_000 else 7
+            faults[_TOO_FAINT]["until_ms"] = today["sunset_ms"] - _HOUR_MS
+        needed = _faint_days_needed(step_ms)
         if today["faint_days"] >= needed:
-            _set(own[_TOO_FAINT], True, today["sunrise_ms"] - (needed - 1) * _DAY_MS, today["peak"])
+            _set_fault(faults[_TOO_FAINT], True, today["sunrise_ms"] - (needed - 1) * _DAY_MS, today["peak"])
     if ended and today["excess"]:
         today["clean_days"] = 0
     elif ended and today["sunny_ms"]:
         today["clean_days"] += 1
-        if today["ghi"] > _TELLING_DCI * today["clear_sky"] or today["clean_days"] >= _CLEAN_DAYS:
+        if today["ghi"] > _CONCLUSIVE_DCI * today["clear_sky"] or today["clean_days"] >= _CLEAN_DAYS:
             last_sunset_ms = today["sunset_ms"] - today["clean_days"] * _DAY_MS
-            _set(own[_MISALIGNED], False, last_sunset_ms, np.nan)
-            _set(own[_TOO_BRIGHT], False, last_sunset_ms, np.nan)
+            _set_fault(faults[_MISALIGNED], False, last_sunset_ms, np.nan)
+            _set_fault(faults[_TOO_BRIGHT], False, last_sunset_ms, np.nan)
 
 
 @compiled
 def _faint_ratio(step_ms: int) -> float:
-    """The ratio to clear sky that kJ/m² a step stay under. Past five minutes no ratio tells them from cloud."""
+    """The ratio to clear sky that readings in kJ/m² a step stay under.
+
+    With a step over five minutes no ratio tells that unit from cloud, so only a day under 2% is too faint.
+    """
     return max(1.3 * step_ms / 1e6, 0.02) if step_ms <= 300_000 else 0.02
+
+
+@compiled
+def _faint_days_needed(step_ms: int) -> int:
+    """How many faint days in a row make a fault.
+
+    The longer the step, the more readings in kJ/m² look like dull weather, and the longer such weather can last.
+    Past five minutes `_faint_ratio` does not look for kJ/m², so one day is enough.
+    """
+    if step_ms <= 60_000 or step_ms > 300_000:
+        return 1
+    return 3 if step_ms <= 120_000 else 7
 
 
 @compiled
@@ -239,20 +287,20 @@ def _begin_day(today: np.void, day: int, sunrise_ms: int, sunset_ms: int, at_noo
 
 
 @compiled
-def _weigh(verdict: np.void, on: bool, quarters: int, start_ms: int, figure: float) -> None:
-    """Change the verdict once that many quarters in a row have gone against it."""
+def _debounce(fault: np.void, on: bool, quarters: int, start_ms: int, evidence: float) -> None:
+    """Turn a fault on or off once that many quarters in a row have contradicted its state."""
     if on:
-        verdict["until_ms"] = start_ms + _QUARTER_MS
-    if on == verdict["on"]:
-        verdict["run"] = 0
+        fault["until_ms"] = start_ms + _QUARTER_MS
+    if on == fault["on"]:
+        fault["run"] = 0
         return
-    verdict["run"] += 1
-    since_ms = verdict["since_ms"] = start_ms if verdict["run"] == 1 else verdict["since_ms"]
-    if verdict["run"] >= quarters:
-        _set(verdict, on, since_ms if on else verdict["until_ms"], figure)
+    fault["run"] += 1
+    since_ms = fault["since_ms"] = start_ms if fault["run"] == 1 else fault["since_ms"]
+    if fault["run"] >= quarters:
+        _set_fault(fault, on, since_ms if on else fault["until_ms"], evidence)
 
 
 @compiled
-def _set(verdict: np.void, on: bool, since_ms: int, figure: float) -> None:
-    if on != verdict["on"]:
-        verdict["on"], verdict["run"], verdict["since_ms"], verdict["figure"] = on, 0, since_ms, figure
+def _set_fault(fault: np.void, on: bool, since_ms: int, evidence: float) -> None:
+    if on != fault["on"]:
+        fault["on"], fault["run"], fault["since_ms"], fault["figure"] = on, 0, since_ms, evidence

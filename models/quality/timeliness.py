@@ -1,4 +1,7 @@
-"""Faults in when a sensor reports: silence, and a clock that disagrees with the times of arrival."""
+"""Finds faults in when a sensor reports: silence, and a clock that disagrees with the times of arrival.
+
+The rules are ours. A reading's lead is its time stamp minus its time of arrival.
+"""
 
 import numpy as np
 
@@ -9,87 +12,132 @@ from .faults import TRANSITION, Cause, FaultTransition, as_transitions
 
 _CAUSES: tuple[Cause, ...] = ("silent", "skew")
 _SILENT, _SKEW = range(2)
-# Many loggers sleep at night, and do not wake at first light.
-_SLEEPS_IN_MS = 90 * 60_000
+# Many loggers are off at night. They need not report until this long after sunrise, or from this long before sunset.
+_NIGHT_MARGIN_MS = 90 * 60_000
+# A clock is ahead after this many early readings, or after this long.
 _AHEAD_READINGS = 10
-_AHEAD_FOR_MS = _PERIOD_MS = 60_000
-# A backlog that is being worked off, or a replay, closes in on the clock faster than this.
+_AHEAD_FOR_MS = 60_000
+# A clock that is behind is found by comparing the largest lead in two successive periods of this length.
+_PERIOD_MS = 60_000
+# A backlog or a replay gains on the wall clock by more than this share of the time that passes. A slow clock does not.
 _STEADY_DRIFT = 0.1
 # Readings older than this are history, and when they arrived says nothing about an outage.
 _LIVE_WITHIN_MS = 86_400_000
+# Compiled functions may use only their own module's constants.
 _NEVER = NEVER
 
 _STATE = np.dtype(
     [
-        ("slot", "i8"),
-        ("heard_ms", "i8"),  # The last usable value, and its day.
+        ("slot", "i8"),  # The newest slot, with or without a value.
+        ("heard_ms", "i8"),  # The time of the last usable value. The next three fields describe its day.
         ("day", "i8"),
         ("sunrise_ms", "i8"),
         ("sunset_ms", "i8"),
-        ("sleepless", "?"),
+        ("sleepless", "?"),  # Whether the sensor reports at night too.
         ("silent", "?"),
         ("skewed", "?"),
-        ("ahead", "i8"),  # A run of readings from the future, its first arrival and its last stamp.
-        ("ahead_since_ms", "i8"),
-        ("ahead_stamp_ms", "i8"),
-        ("period_ms", "i8"),  # When the period began, its freshest reading's lead, and those of the one before.
-        ("lead_ms", "i8"),
-        ("earlier_period_ms", "i8"),
+        ("ahead", "i8"),  # The number of consecutive readings stamped in the future.
+        ("ahead_since_ms", "i8"),  # When the first of them arrived.
+        ("ahead_stamp_ms", "i8"),  # The stamp of the last of them.
+        ("period_ms", "i8"),  # When the current period began.
+        ("lead_ms", "i8"),  # The largest lead in it.
+        ("earlier_period_ms", "i8"),  # The same two for the period before.
         ("earlier_lead_ms", "i8"),
     ]
 )
 
 
 class TimelinessTracker:
-    """A sensor that worked through its last midnight must always report, and any other in full daylight.
+    """Checks many sensors for silence and clock skew.
+
+    A sensor that reported through its last solar midnight must report at all times. Any other must report from 90
+    minutes after sunrise until 90 minutes before sunset.
 
     Args:
-        patience_ms: For each sensor, how long it may give no value.
-        max_skew_ms: For each sensor, how far its stamps may be from their arrival.
+        step_s: Seconds between readings.
+        timeout_ms: For each sensor, how long it may give no value, milliseconds.
+        max_skew_ms: For each sensor, how far its stamps may be from their arrival, milliseconds.
     """
 
-    def __init__(self, step_s: float, patience_ms: Ints, max_skew_ms: Ints) -> None:
-        self._step_ms, self._patience_ms, self._max_skew_ms = to_ms(step_s), patience_ms, max_skew_ms
-        self._state = np.zeros(len(patience_ms), _STATE)
+    def __init__(self, step_s: float, timeout_ms: Ints, max_skew_ms: Ints) -> None:
+        self._step_ms, self._timeout_ms, self._max_skew_ms = to_ms(step_s), timeout_ms, max_skew_ms
+        self._state = np.zeros(len(timeout_ms), _STATE)
         for name in ("slot", "heard_ms", "period_ms", "earlier_period_ms"):
             self._state[name] = NEVER
         self.state: State = {"reporting": self._state}
 
     @property
     def heard_ms(self) -> Ints:
-        """The slot of each sensor's last usable value."""
+        """The time of each sensor's last usable value in Unix milliseconds, or `NEVER`."""
         return self._state["heard_ms"]
 
     @property
     def silent(self) -> Bools:
+        """Which sensors have an open fault for silence."""
         return self._state["silent"]
 
     def update(
         self, sensor: Ints, time_ms: Ints, ghi: Floats, sun: Sun, arrived_ms: Ints, future: Bools
     ) -> tuple[Bools, list[FaultTransition]]:
-        """Which readings are new and not from the future, and what they showed. `arrived_ms` may be `NEVER`."""
+        """Add readings.
+
+        Args:
+            sensor: Each reading's sensor number.
+            time_ms: Its time stamp, Unix milliseconds.
+            ghi: Its global horizontal irradiance, W/m²; NaN if it has no usable value.
+            sun: Its slot and sun.
+            arrived_ms: When it arrived in Unix milliseconds, or `NEVER` if that is not known.
+            future: Whether it was rejected for a stamp in the future.
+
+        Returns:
+            Which readings are newer than their sensor's last and not in the future, and the faults that began or ended.
+        """
         fresh, transitions = np.zeros(len(sensor), bool), np.empty(3 * len(sensor), TRANSITION)
-        own = self._state, fresh, transitions, self._step_ms, self._patience_ms, self._max_skew_ms
-        times = sun.slot, sun.day, sun.sunrise_ms, sun.sunset_ms
-        count = _check_timeliness(*own, sensor, ghi, time_ms, arrived_ms, *times, future, sun.cos_zenith)
+        count = _check_timeliness(
+            self._state,
+            fresh,
+            transitions,
+            self._step_ms,
+            self._timeout_ms,
+            self._max_skew_ms,
+            sensor,
+            ghi,
+            time_ms,
+            arrived_ms,
+            sun.slot,
+            sun.day,
+            sun.sunrise_ms,
+            sun.sunset_ms,
+            future,
+            sun.cos_zenith,
+        )
         return fresh, as_transitions(transitions[:count], _CAUSES)
 
     def notice(self, sensor: Ints, now_ms: Ints, sun: Sun) -> list[FaultTransition]:
-        """Of these sensors, from which nothing has come lately, those that are silent as of their `now_ms`."""
+        """Check sensors that have sent nothing lately.
+
+        Args:
+            sensor: The sensors' numbers.
+            now_ms: The present time for each, Unix milliseconds.
+            sun: The sun at those times.
+
+        Returns:
+            A transition for each sensor that has become silent.
+        """
         transitions = np.empty(len(sensor), TRANSITION)
-        times = now_ms, sun.day, sun.sunrise_ms, sun.sunset_ms
-        return as_transitions(
-            transitions[: _notice(self._state, transitions, self._patience_ms, sensor, *times)], _CAUSES
+        count = _check_silence(
+            self._state, transitions, self._timeout_ms, sensor, now_ms, sun.day, sun.sunrise_ms, sun.sunset_ms
         )
+        return as_transitions(transitions[:count], _CAUSES)
 
 
 @compiled
 def _check_timeliness(
-    state: Records,
+    states: Records,
     fresh: Bools,
     transitions: Records,
     step_ms: int,
-    patience_ms: Ints,
+    timeout_ms: Ints,
     max_skew_ms: Ints,
     sensor: Ints,
     ghi: Floats,
@@ -104,43 +152,50 @@ def _check_timeliness(
 ) -> int:
     count = 0
     for i, row in enumerate(sensor):
-        own, time = state[row], slot[i] * step_ms
-        if slot[i] <= own["slot"]:
+        state, time = states[row], slot[i] * step_ms
+        if slot[i] <= state["slot"]:
             continue
         if arrived_ms[i] != _NEVER:
-            skewed, since_ms, lead_ms = _judge_clock(own, time_ms[i], arrived_ms[i], step_ms, max_skew_ms[row])
-            if skewed != own["skewed"]:
-                own["skewed"] = skewed
-                count += _record(transitions[count], i, _SKEW, skewed, since_ms, lead_ms / 1000)
+            skewed, since_ms, lead_ms = _check_clock(state, time_ms[i], arrived_ms[i], step_ms, max_skew_ms[row])
+            if skewed != state["skewed"]:
+                state["skewed"] = skewed
+                _write_transition(transitions[count], i, _SKEW, skewed, since_ms, lead_ms / 1000)
+                count += 1
         if future[i]:
             continue
 
-        fresh[i], own["slot"], first = True, slot[i], own["heard_ms"] == _NEVER
-        late = not first and not own["silent"] and time - own["heard_ms"] > patience_ms[row]
-        if late and _missed_ms(own, time, day[i], sunrise_ms[i], sunset_ms[i]) > patience_ms[row]:
-            own["silent"] = True
-            count += _record(transitions[count], i, _SILENT, True, own["heard_ms"], np.nan)
-        if own["silent"] and not np.isnan(ghi[i]):
-            own["silent"] = False
+        fresh[i], state["slot"], first = True, slot[i], state["heard_ms"] == _NEVER
+        late = not first and not state["silent"] and time - state["heard_ms"] > timeout_ms[row]
+        if late and _missed_ms(state, time, day[i], sunrise_ms[i], sunset_ms[i]) > timeout_ms[row]:
+            state["silent"] = True
+            _write_transition(transitions[count], i, _SILENT, True, state["heard_ms"], np.nan)
+            count += 1
+        if state["silent"] and not np.isnan(ghi[i]):
+            state["silent"] = False
             backfill = not late and (first or 0 < arrived_ms[i] - time < _LIVE_WITHIN_MS)
-            count += _record(
-                transitions[count], i, _SILENT, False, max(arrived_ms[i], time) if backfill else time, np.nan
-            )
+            ended_ms = max(arrived_ms[i], time) if backfill else time
+            _write_transition(transitions[count], i, _SILENT, False, ended_ms, np.nan)
+            count += 1
         if first:
-            own["sleepless"] = cos_zenith[i] < 0
+            state["sleepless"] = cos_zenith[i] < 0
         elif np.isnan(ghi[i]):
             continue
-        elif day[i] != own["day"]:
-            own["sleepless"] = time - own["heard_ms"] <= patience_ms[row]
-        own["heard_ms"], own["day"], own["sunrise_ms"], own["sunset_ms"] = time, day[i], sunrise_ms[i], sunset_ms[i]
+        elif day[i] != state["day"]:
+            state["sleepless"] = time - state["heard_ms"] <= timeout_ms[row]
+        state["heard_ms"], state["day"], state["sunrise_ms"], state["sunset_ms"] = (
+            time,
+            day[i],
+            sunrise_ms[i],
+            sunset_ms[i],
+        )
     return count
 
 
 @compiled
-def _notice(
-    state: Records,
+def _check_silence(
+    states: Records,
     transitions: Records,
-    patience_ms: Ints,
+    timeout_ms: Ints,
     sensor: Ints,
     now_ms: Ints,
     day: Ints,
@@ -149,70 +204,68 @@ def _notice(
 ) -> int:
     count = 0
     for i, row in enumerate(sensor):
-        own, since_ms = state[row], state[row]["heard_ms"]
+        state, since_ms = states[row], states[row]["heard_ms"]
         if since_ms == _NEVER:
-            since_ms = now_ms[i] - patience_ms[row]
-            overdue = _awake_ms(since_ms, now_ms[i], sunrise_ms[i], sunset_ms[i]) == patience_ms[row]
+            since_ms = now_ms[i] - timeout_ms[row]
+            overdue = _full_daylight_ms(since_ms, now_ms[i], sunrise_ms[i], sunset_ms[i]) == timeout_ms[row]
         else:
-            overdue = _missed_ms(own, now_ms[i], day[i], sunrise_ms[i], sunset_ms[i]) > patience_ms[row]
-        if overdue and not own["silent"]:
-            own["silent"] = True
-            count += _record(transitions[count], i, _SILENT, True, since_ms, np.nan)
+            overdue = _missed_ms(state, now_ms[i], day[i], sunrise_ms[i], sunset_ms[i]) > timeout_ms[row]
+        if overdue and not state["silent"]:
+            state["silent"] = True
+            _write_transition(transitions[count], i, _SILENT, True, since_ms, np.nan)
+            count += 1
     return count
 
 
 @compiled
-def _missed_ms(own: np.void, now_ms: int, day: int, sunrise_ms: int, sunset_ms: int) -> int:
-    """How much of the time since the sensor's last value it should have been reporting."""
-    if own["sleepless"]:
-        return int(now_ms - own["heard_ms"])
-    missed_ms = _awake_ms(own["heard_ms"], now_ms, sunrise_ms, sunset_ms)
-    if day > own["day"]:
-        missed_ms += _awake_ms(own["heard_ms"], now_ms, own["sunrise_ms"], own["sunset_ms"])
-        missed_ms += (day - own["day"] - 1) * _awake_ms(sunrise_ms, sunset_ms, sunrise_ms, sunset_ms)
+def _missed_ms(state: np.void, now_ms: int, day: int, sunrise_ms: int, sunset_ms: int) -> int:
+    """For how many milliseconds since its last value the sensor should have been reporting."""
+    if state["sleepless"]:
+        return int(now_ms - state["heard_ms"])
+    missed_ms = _full_daylight_ms(state["heard_ms"], now_ms, sunrise_ms, sunset_ms)
+    if day > state["day"]:
+        missed_ms += _full_daylight_ms(state["heard_ms"], now_ms, state["sunrise_ms"], state["sunset_ms"])
+        missed_ms += (day - state["day"] - 1) * _full_daylight_ms(sunrise_ms, sunset_ms, sunrise_ms, sunset_ms)
     return missed_ms
 
 
 @compiled
-def _awake_ms(from_ms: int, to_ms: int, sunrise_ms: int, sunset_ms: int) -> int:
-    return max(min(to_ms, sunset_ms - _SLEEPS_IN_MS) - max(from_ms, sunrise_ms + _SLEEPS_IN_MS), 0)
+def _full_daylight_ms(from_ms: int, to_ms: int, sunrise_ms: int, sunset_ms: int) -> int:
+    """How much of a span lies in the part of one day when every logger must be on."""
+    return max(min(to_ms, sunset_ms - _NIGHT_MARGIN_MS) - max(from_ms, sunrise_ms + _NIGHT_MARGIN_MS), 0)
 
 
 @compiled
-def _judge_clock(own: np.void, time_ms: int, arrived_ms: int, step_ms: int, max_skew_ms: int) -> tuple[bool, int, int]:
-    """Whether the clock is skewed, since when that has been so or not, and its lead."""
+def _check_clock(
+    state: np.void, time_ms: int, arrived_ms: int, step_ms: int, max_skew_ms: int
+) -> tuple[bool, int, int]:
+    """Return whether the clock is skewed, when that state began, and the clock's lead in milliseconds."""
     lead_ms = time_ms - arrived_ms
     if lead_ms > max_skew_ms + step_ms:
-        if not own["ahead"]:
-            own["ahead_since_ms"] = arrived_ms
-        own["ahead"] += time_ms != own["ahead_stamp_ms"]
-        own["ahead_stamp_ms"] = time_ms
-        lasts = own["ahead"] >= _AHEAD_READINGS or arrived_ms - own["ahead_since_ms"] >= _AHEAD_FOR_MS
-        return own["skewed"] or lasts, own["ahead_since_ms"], lead_ms
-    own["ahead"] = own["ahead_stamp_ms"] = 0
+        if not state["ahead"]:
+            state["ahead_since_ms"] = arrived_ms
+        state["ahead"] += time_ms != state["ahead_stamp_ms"]
+        state["ahead_stamp_ms"] = time_ms
+        lasts = state["ahead"] >= _AHEAD_READINGS or arrived_ms - state["ahead_since_ms"] >= _AHEAD_FOR_MS
+        return state["skewed"] or lasts, state["ahead_since_ms"], lead_ms
+    state["ahead"] = state["ahead_stamp_ms"] = 0
 
     # Only the freshest reading of each period counts, so a logger that uploads in bursts is not behind.
     behind_ms = -max_skew_ms - step_ms
     if lead_ms >= behind_ms:
-        own["period_ms"], own["lead_ms"] = arrived_ms, lead_ms
+        state["period_ms"], state["lead_ms"] = arrived_ms, lead_ms
         return False, arrived_ms, lead_ms
-    if arrived_ms - own["period_ms"] < _PERIOD_MS:
-        own["lead_ms"] = max(own["lead_ms"], lead_ms)
-        return own["skewed"], arrived_ms, lead_ms
-    since_ms, best_ms, earlier_ms = own["earlier_period_ms"], own["lead_ms"], own["earlier_lead_ms"]
-    steady = abs(best_ms - earlier_ms) <= _STEADY_DRIFT * min(own["period_ms"] - since_ms, 10 * _PERIOD_MS)
-    own["earlier_period_ms"], own["earlier_lead_ms"] = own["period_ms"], best_ms
-    own["period_ms"], own["lead_ms"] = arrived_ms, lead_ms
-    return own["skewed"] or (steady and max(best_ms, earlier_ms) < behind_ms), since_ms, best_ms
+    if arrived_ms - state["period_ms"] < _PERIOD_MS:
+        state["lead_ms"] = max(state["lead_ms"], lead_ms)
+        return state["skewed"], arrived_ms, lead_ms
+    since_ms, largest_lead_ms, earlier_ms = state["earlier_period_ms"], state["lead_ms"], state["earlier_lead_ms"]
+    steady = abs(largest_lead_ms - earlier_ms) <= _STEADY_DRIFT * min(state["period_ms"] - since_ms, 10 * _PERIOD_MS)
+    state["earlier_period_ms"], state["earlier_lead_ms"] = state["period_ms"], largest_lead_ms
+    state["period_ms"], state["lead_ms"] = arrived_ms, lead_ms
+    return state["skewed"] or (steady and max(largest_lead_ms, earlier_ms) < behind_ms), since_ms, largest_lead_ms
 
 
 @compiled
-def _record(transition: np.void, row: int, cause: int, on: bool, time_ms: int, figure: float) -> int:
-    transition["row"], transition["cause"], transition["on"], transition["time_ms"], transition["figure"] = (
-        row,
-        cause,
-        on,
-        time_ms,
-        figure,
-    )
-    return 1
+def _write_transition(transition: np.void, row: int, cause: int, on: bool, time_ms: int, evidence: float) -> None:
+    transition["row"], transition["cause"], transition["on"] = row, cause, on
+    transition["time_ms"], transition["figure"] = time_ms, evidence

@@ -1,4 +1,4 @@
-"""A site's calibration: ramp classes for each window and the range of DARR, fitted on its history."""
+"""A site's calibration: ramp classes for each window, and the range of the daily aggregate ramp rate (DARR)."""
 
 import datetime as dt
 from collections.abc import Callable, Mapping, Sequence
@@ -28,17 +28,26 @@ from .scoring import RampClasses
 
 @dataclass(frozen=True)
 class Calibration:
-    """What scores a site's ramps and classes its days.
+    """The fitted values that class a site's ramps and days, as `Series.calibrate` returns them.
 
     Attributes:
         as_of: The last day of the history.
-        method: How boundaries are fitted.
-        provisional: Whether the classes are fixed ones, for want of history.
-        windows: Ramp classes by window in seconds.
-        shares: The history's share of ramps in each class, by window.
-        darr_range: What scales DARR to nDARR.
-        days: The complete days that gave the moments and shares.
-        extreme_days: Those of them that were clustered.
+        method: "paper" for Algorithm 2 of Benavides Cesar and Perpiñán-Lamigueiro (2025), or "stable" for our variant
+            of it.
+        provisional: Whether the thresholds are fixed ones, because the history has fewer than ten usable days.
+        windows: The ramp classes, by window in seconds.
+        shares: The history's share of ramps in each class, from 0 to 1, by window in seconds and by class name.
+        darr_range: The range that normalises DARR for the sky class.
+        days: The complete days that gave the moments and the shares.
+        extreme_days: Those of them whose ramps were clustered.
+
+    Example:
+        One reading is too little history, so the thresholds are the fixed ones.
+
+        >>> from rampwatch.models import Series, Station
+        >>> calibration = Series(Station(0, 0, step_s=60), [1_710_936_000], [900]).calibrate()
+        >>> calibration.provisional, calibration.windows[60].thresholds.round().tolist()
+        (True, [[150.0, 370.0, 570.0], [150.0, 370.0, 570.0]])
     """
 
     as_of: dt.date
@@ -56,7 +65,10 @@ class Fitter:
     """Fits calibrations for one station.
 
     Attributes:
-        ramps_on: Gives a day's signed ramps for a window in seconds. Only `paper` needs more than profiles.
+        station: Where and how the history was measured.
+        windows_s: The ramp windows, seconds.
+        method: "stable" or "paper".
+        ramps_on: Returns a date's signed ramps in W/m², for a window in seconds. Only the `paper` method calls it.
     """
 
     station: Station
@@ -71,7 +83,13 @@ class Fitter:
     def fit(
         self, as_of: dt.date, days: Sequence[DayProfile], darr_range: DarrRange, previous: Calibration | None = None
     ) -> Calibration:
-        """Fit on `days`, or with fewer than ten give the provisional calibration.
+        """Fit a calibration, or return the provisional one if there are fewer than ten days.
+
+        Args:
+            as_of: The last day of the history.
+            days: The usable days of the history.
+            darr_range: The range of DARR to put in the calibration.
+            previous: The calibration in force. We limit how far `stable` thresholds move from it.
 
         Raises:
             DegenerateFitError: If the days do not support four classes.
@@ -83,7 +101,7 @@ class Fitter:
     def fit_any(
         self, as_of: dt.date, days: Sequence[DayProfile], darr_range: DarrRange, previous: Calibration | None = None
     ) -> Calibration:
-        """Fit on however few days there are."""
+        """Fit as `fit` does, even on fewer than ten days."""
         extremes = stable_days(days) if self.method == "stable" else paper_days(days)
         windows = {}
         for window_s in self.windows_s:
@@ -94,6 +112,7 @@ class Fitter:
         return self._assemble(as_of, days, extremes, windows, darr_range)
 
     def provisional(self, as_of: dt.date, days: Sequence[DayProfile], darr_range: DarrRange) -> Calibration:
+        """Make a calibration with fixed thresholds, taking only the moments and the shares from `days`."""
         windows = {window_s: fixed_classes(window_s, _pool(days, window_s)) for window_s in self.windows_s}
         return self._assemble(as_of, days, [], windows, darr_range)
 
@@ -108,10 +127,11 @@ class Fitter:
         history = _pool(days, window_s)
         if self.method == "paper":
             return paper_classes(history, np.concatenate([self.ramps_on(d.date, window_s) for d in extremes]))
-        fit = history, _pool(extremes, window_s), self._clear_sky_ramp(as_of, window_s)
+        extreme_ramps, clear_sky_ramp = _pool(extremes, window_s), self._clear_sky_ramp(as_of, window_s)
         if previous is None or previous.provisional or previous.method != "stable":
-            return stable_classes(*fit)
-        return stable_classes(*fit, previous.windows.get(window_s), max((as_of - previous.as_of).days, 1))
+            return stable_classes(history, extreme_ramps, clear_sky_ramp)
+        nights_since = max((as_of - previous.as_of).days, 1)
+        return stable_classes(history, extreme_ramps, clear_sky_ramp, previous.windows.get(window_s), nights_since)
 
     def _clear_sky_ramp(self, date: dt.date, window_s: float) -> float:
         """The largest change of clear-sky GHI over a window on that date, W/m²."""

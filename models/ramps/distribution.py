@@ -7,22 +7,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Floats, Ints
-from .scoring import CLASS_NAMES, Moments, RampClasses
+from .scoring import CLASS_NAMES, LOW, Moments, RampClasses
 
-#: Sizes are counted to the nearest of these: tenths of a W/m² up to 100, and whole ones above.
+#: The histogram's bin centres, W/m². They are 0.1 apart up to 100, and 1 apart above.
 SIZES = np.concatenate([np.arange(1000) / 10, np.arange(100, 2400)])
 _EDGES = (SIZES[:-1] + SIZES[1:]) / 2
+_UP, _DOWN = range(2)
 
 
 @dataclass(frozen=True)
 class RampDistribution:
-    """Ramps over one window. Index 0 of each array is for up ramps and 1 for down ramps.
+    """A histogram of the ramps over one window. Each array has up ramps first and down ramps second.
 
     Attributes:
-        counts: How many ramps have each of `SIZES`.
-        sums: The exact sum of sizes.
-        squares: The exact sum of squared sizes.
-        zeros: Ramps of no size, which are neither up nor down.
+        counts: How many ramps are nearest to each of `SIZES`.
+        sums: The exact sum of sizes, W/m².
+        squares: The exact sum of squared sizes, (W/m²)².
+        zeros: The number of ramps of zero, which are neither up nor down.
+
+    Example:
+        >>> ramps = RampDistribution.of(np.array([10.0, 20, 30, 0, -5]))
+        >>> ramps.total, ramps.up
+        (5, Moments(mean=20.0, std=10.0))
     """
 
     counts: Ints
@@ -32,7 +38,7 @@ class RampDistribution:
 
     @classmethod
     def of(cls, delta: Floats) -> "RampDistribution":
-        """From signed ramps in W/m²; NaN is skipped."""
+        """Count signed ramps in W/m², skipping NaN."""
         sizes = (delta[delta > 0], -delta[delta < 0])
         return cls(
             counts=np.array([np.bincount(_EDGES.searchsorted(s), minlength=len(SIZES)) for s in sizes]),
@@ -43,6 +49,7 @@ class RampDistribution:
 
     @classmethod
     def pool(cls, parts: Iterable["RampDistribution"]) -> "RampDistribution":
+        """Add up the distributions of several days or sensors."""
         total = cls.of(np.empty(0))
         for part in parts:
             total = cls(
@@ -55,30 +62,34 @@ class RampDistribution:
 
     @property
     def total(self) -> int:
+        """The number of ramps, with those of zero."""
         return int(self.counts.sum()) + self.zeros
 
     @property
     def up(self) -> Moments:
-        return _moments(int(self.counts[0].sum()), self.sums[0], self.squares[0])
+        """The moments of up ramps, W/m²; NaN with fewer than two."""
+        return _moments(int(self.counts[_UP].sum()), self.sums[_UP], self.squares[_UP])
 
     @property
     def down(self) -> Moments:
-        return _moments(int(self.counts[1].sum()), self.sums[1], self.squares[1])
+        """The moments of down ramps, W/m²; NaN with fewer than two."""
+        return _moments(int(self.counts[_DOWN].sum()), self.sums[_DOWN], self.squares[_DOWN])
 
     @property
     def either(self) -> Moments:
-        """Moments of up and down ramps taken together."""
+        """The moments of up and down ramps taken together, W/m²."""
         return _moments(int(self.counts.sum()), self.sums.sum(), self.squares.sum())
 
     def shares(self, classes: RampClasses) -> dict[str, float]:
-        """The share of ramps in each class."""
+        """The share of ramps in each class, from 0 to 1, by the class's name."""
         levels = classes.score(np.concatenate([SIZES, -SIZES])).level
         counts = np.bincount(levels, weights=self.counts.ravel(), minlength=len(CLASS_NAMES))
-        counts[0] += self.zeros
+        counts[LOW] += self.zeros
         return dict(zip(CLASS_NAMES, (counts / max(self.total, 1)).tolist(), strict=True))
 
 
 def _moments(count: int, total: float, squares: float) -> Moments:
+    """Equations 2 and 3 of Benavides Cesar and Perpiñán-Lamigueiro (2025), from sums."""
     if count < 2:
         return Moments(math.nan, math.nan)
     mean = float(total / count)

@@ -7,13 +7,27 @@ from .._arrays import Floats, Ints, compiled
 
 
 def cluster_boundaries(values: ArrayLike, clusters: int = 4) -> Floats:
-    """The points that separate average-linkage clusters, each midway between two neighbouring values.
+    """Find the points that separate average-linkage clusters in one dimension.
 
-    In one dimension such clusters are intervals, and their distance is the gap between their means. So only
-    neighbours ever merge, and after a sort the whole tree takes linear time and memory.
+    This is the agglomerative clustering of Benavides Cesar and Perpiñán-Lamigueiro (2025), sections 2.3.1 and 4.1. The
+    way that it is computed is ours. In one dimension the clusters are intervals, and the distance between two is the
+    gap between their means. So only neighbours ever merge, and after a sort the whole tree takes linear time and
+    memory.
+
+    Args:
+        values: The numbers to cluster, in any unit and order.
+        clusters: How many clusters to make, at least 2.
+
+    Returns:
+        `clusters - 1` increasing boundaries in the unit of `values`, each midway between two neighbouring values.
 
     Raises:
-        ValueError: If a value is not finite, or fewer values are distinct than clusters are asked for.
+        ValueError: If a value is not finite, or there are fewer distinct values than clusters.
+
+    Example:
+        >>> from rampwatch.models import cluster_boundaries
+        >>> cluster_boundaries([1, 2, 3, 11, 12, 30], clusters=3).tolist()
+        [7.0, 21.0]
     """
     distinct, counts = np.unique(np.asarray(values, dtype=np.float64), return_counts=True)
     if not np.isfinite(distinct).all():
@@ -29,8 +43,8 @@ def cluster_boundaries(values: ArrayLike, clusters: int = 4) -> Floats:
 def _merge_heights(values: Floats, counts: Ints) -> Floats:
     """For each pair of neighbouring values, the distance at which their clusters merge.
 
-    This is the nearest-neighbour chain. Clusters in `[0, chain)` lie ever closer together, and those in
-    `[waiting, n)` are still to be looked at.
+    This is the nearest-neighbour chain algorithm. The gaps between the clusters in `[0, chain)` decrease, and the
+    clusters in `[waiting, n)` have yet to join the chain.
     """
     n = len(values)
     mean, size, first = values.copy(), counts.astype(np.float64), np.arange(n)

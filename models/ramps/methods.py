@@ -1,4 +1,4 @@
-"""The names of the ways to fit ramp classes, apart from the fitting, which is slow to import."""
+"""The names of the methods that fit ramp classes. They have their own module because the fitting is slow to import."""
 
 from typing import Literal
 

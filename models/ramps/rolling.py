@@ -9,7 +9,14 @@ from ..solar.sun import Sun
 
 
 class RampTracker:
-    """Ramps over several windows for many sensors, in constant time a reading."""
+    """Ramps over several windows for many sensors, in constant time for each reading.
+
+    A ramp is equation 1 of Benavides Cesar and Perpiñán-Lamigueiro (2025), given at the later of its two times.
+
+    Args:
+        sensors: The number of sensors.
+        window_steps: The length of each window, in steps.
+    """
 
     def __init__(self, sensors: int, window_steps: Sequence[int]) -> None:
         self._window_steps = np.array(window_steps, dtype=np.int64)
@@ -18,9 +25,15 @@ class RampTracker:
         self.state: State = {"ramp_slot": self._slot, "ramp_recent": self._recent.T}
 
     def update(self, sensor: Ints, ghi: Floats, sun: Sun) -> Floats:
-        """Ramps in W/m², a row a reading and a column a window; NaN where there is none.
+        """Add readings, and compute the ramps that end at them.
 
-        Each sensor's slots must increase.
+        Args:
+            sensor: Each reading's sensor number. Each sensor's slots must increase.
+            ghi: Global horizontal irradiance, W/m²; NaN where missing.
+            sun: The slot and the sun at each reading.
+
+        Returns:
+            Signed ramps, W/m², with a row for each reading and a column for each window; NaN where there is none.
         """
         in_daylight = np.where(sun.daylight, ghi, np.nan)
         return _ramps(self._slot, self._recent, self._window_steps, sensor, sun.slot, in_daylight)
@@ -30,12 +43,12 @@ class RampTracker:
 def _ramps(newest: Ints, recent: Floats, window_steps: Ints, sensor: Ints, slot: Ints, ghi: Floats) -> Floats:
     delta = np.empty((len(sensor), len(window_steps)))
     size = len(recent)
-    for i, own in enumerate(sensor):
+    for i, row in enumerate(sensor):
         head = slot[i] % size
-        # Negative indices wrap, which is just what a ring needs.
-        for skipped in range(1, min(slot[i] - newest[own], size)):
-            recent[head - skipped, own] = np.nan
-        recent[head, own], newest[own] = ghi[i], slot[i]
+        # `recent` is a ring buffer, so a negative index rightly wraps around.
+        for skipped in range(1, min(slot[i] - newest[row], size)):
+            recent[head - skipped, row] = np.nan
+        recent[head, row], newest[row] = ghi[i], slot[i]
         for window in range(len(window_steps)):
-            delta[i, window] = ghi[i] - recent[head - window_steps[window], own]
+            delta[i, window] = ghi[i] - recent[head - window_steps[window], row]
     return delta

@@ -5,7 +5,8 @@ import numpy as np
 from .._arrays import Bools, Codes, Floats, Ints, Records, State, compiled
 from .scoring import HIGH, Scores
 
-#: A run's first, last and largest ramps by slot, and the size, score, class and final GHI of the largest.
+#: One run. `start`, `end` and `peak` are the slots of its first, last and largest ramps. `delta` (W/m²), `z`, `level`
+#: and `ghi` (W/m², at the later reading) describe the largest. `pending` is 1 until the run has been returned.
 RUN = np.dtype(
     [
         ("sensor", "i8"),
@@ -23,20 +24,36 @@ RUN = np.dtype(
 
 
 class EventTracker:
-    """Follows runs for many sensors, and gives each out at the first reading that does not continue it."""
+    """Tracks the runs of many sensors, and returns each at the first reading that does not continue it.
+
+    Args:
+        sensors: The number of sensors.
+        windows: The number of ramp windows.
+    """
 
     def __init__(self, sensors: int, windows: int) -> None:
         self._runs = np.zeros((sensors, windows), RUN)
         self.state: State = {"event_runs": self._runs}
 
     def update(self, sensor: Ints, slot: Ints, ghi: Floats, delta: Floats, scores: Scores) -> Records:
-        """Add scored ramps, in increasing slots for each sensor. Returns the runs that they ended."""
+        """Add scored ramps.
+
+        Args:
+            sensor: Each reading's sensor number.
+            slot: Each reading's slot. Each sensor's slots must increase.
+            ghi: Global horizontal irradiance, W/m².
+            delta: Signed ramps, W/m², with a row for each reading and a column for each window.
+            scores: Their Z scores and classes.
+
+        Returns:
+            The runs that these readings ended, as `RUN` records.
+        """
         ended = np.empty(delta.size, RUN)
         count = _track_runs(self._runs, ended, HIGH, sensor, slot, ghi, delta, scores.z, scores.level)
         return ended[:count]
 
     def flush(self, sensors: Bools) -> Records:
-        """Give out those sensors' runs as they stand. One that goes on after all is given out again."""
+        """Return the open runs of the sensors in this mask. A run that then continues is returned again."""
         sensor, window = np.nonzero(sensors[:, None] & (self._runs["pending"] == 1))
         self._runs["pending"][sensor, window] = 0
         runs: Records = self._runs[sensor, window]
@@ -61,14 +78,14 @@ def _track_runs(
         for window in range(delta.shape[1]):
             run = state[sensor[i], window]
             ramp = delta[i, window]
-            counts = level[i, window] >= min_level
-            continues = counts and slot[i] == run["end"] + 1 and ramp * run["delta"] > 0
+            is_high = level[i, window] >= min_level
+            continues = is_high and slot[i] == run["end"] + 1 and ramp * run["delta"] > 0
             if run["pending"] and not continues:
                 run["pending"] = 0
                 ended[count] = run
                 ended[count]["sensor"], ended[count]["window"] = sensor[i], window
                 count += 1
-            if not counts:
+            if not is_high:
                 continue
             if not continues:
                 run["start"] = slot[i]

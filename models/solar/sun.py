@@ -1,6 +1,6 @@
 """The sun at each reading, interpolated from one pvlib table per station and solar day.
 
-pvlib takes a second to load, and is left until a table is needed.
+pvlib takes a second to load, so it is imported only when a table is needed.
 """
 
 import datetime as dt
@@ -25,6 +25,10 @@ _TABLES_AT_ONCE = 512
 _AIR_TEMPERATURE_C = 12.0
 _HORIZON_REFRACTION_DEG = 0.5667
 
+# The rows of the two arrays that `_interpolate` returns.
+_COS_ZENITH, _NORMAL, _CLEAR_SKY, _CLEAR_SKY_DAY, _AT_NOON = range(5)
+_SUNRISE, _SUNSET = range(2)
+
 _TABLE = np.dtype(
     [
         ("day", "i8"),
@@ -42,18 +46,26 @@ _TABLE = np.dtype(
 
 @dataclass(frozen=True)
 class Sun:
-    """Time and sun for each reading of a batch.
+    """The time and the sun's position for each reading of a batch. Index it like an array to select readings.
 
     Attributes:
-        slot: The nearest multiple of the step, counted from 1970.
-        day: The solar day, counted from 1970.
+        slot: The nearest multiple of the step, in steps since 1970.
+        day: The solar day, in days since 1970.
         cos_zenith: Cosine of the true zenith angle at the middle of the interval.
         normal: Extraterrestrial normal irradiance, W/m².
-        clear_sky: Simplified Solis GHI, W/m².
+        clear_sky: Global horizontal irradiance (GHI) of the Simplified Solis clear-sky model, W/m².
         clear_sky_day: The sum of `clear_sky` over a day with no reading missing, W/m².
         at_noon: The day's highest extraterrestrial horizontal irradiance, W/m².
-        sunrise_ms: When the day's first daylight begins.
-        sunset_ms: When its last ends. With a midnight sun or a polar night, both are solar midnights.
+        sunrise_ms: When the day's first daylight begins, Unix milliseconds.
+        sunset_ms: When its last daylight ends. With a midnight sun or a polar night, both are solar midnights.
+
+    Example:
+        On the equator at an equinox, the sun is overhead at noon.
+
+        >>> from rampwatch.models import Series, Station
+        >>> noon_s = 1_710_936_000  # 2024-03-20 12:00 UTC.
+        >>> Series(Station(0, 0, step_s=60), [noon_s], [900]).sun.cos_zenith.round(2).tolist()
+        [1.0]
     """
 
     slot: Ints
@@ -71,14 +83,45 @@ class Sun:
 
     @property
     def extraterrestrial(self) -> Floats:
-        """Irradiance on a horizontal plane above the atmosphere, W/m²."""
+        """Irradiance on a horizontal plane above the atmosphere, W/m².
+
+        Example:
+            >>> from rampwatch.models import Series, Station
+            >>> midnight_s, noon_s = 1_710_892_800, 1_710_936_000  # 2024-03-20, UTC.
+            >>> sun = Series(Station(0, 0, step_s=60), [midnight_s, noon_s], [0, 900]).sun
+            >>> sun.extraterrestrial.round(-1).tolist()
+            [0.0, 1380.0]
+        """
         return self.normal * np.maximum(self.cos_zenith, 0.0)
 
     def above(self, elevation_deg: float) -> Bools:
+        """Test the sun's true elevation.
+
+        Args:
+            elevation_deg: Degrees above the horizon.
+
+        Returns:
+            For each reading, whether the sun is higher than that.
+
+        Example:
+            >>> from rampwatch.models import Series, Station
+            >>> noon_s = 1_710_936_000  # 2024-03-20 12:00 UTC.
+            >>> sun = Series(Station(60, 0, step_s=60), [noon_s], [400]).sun
+            >>> sun.above(29).tolist(), sun.above(31).tolist()
+            ([True], [False])
+        """
         return self.cos_zenith > _cos_zenith_at(elevation_deg)
 
     @property
     def daylight(self) -> Bools:
+        """Whether the sun is above 2°, the limit in section 3.2 of Benavides Cesar and Perpiñán-Lamigueiro (2025).
+
+        Example:
+            >>> from rampwatch.models import Series, Station
+            >>> midnight_s, noon_s = 1_710_892_800, 1_710_936_000  # 2024-03-20, UTC.
+            >>> Series(Station(0, 0, step_s=60), [midnight_s, noon_s], [0, 900]).sun.daylight.tolist()
+            [False, True]
+        """
         return self.above(DAYLIGHT_ELEVATION_DEG)
 
 
@@ -96,13 +139,23 @@ class SunTables:
         self._latest["day"] = NEVER
 
     def locate(self, station: Ints, time_ms: Ints) -> Sun:
-        """The sun for each stamp; `station` indexes the stations given at construction."""
+        """The sun at each time stamp, in Unix milliseconds. `station` indexes the stations given at construction."""
         step_ms = self._step_ms[station]
         slot = nearest_slot(time_ms, step_ms)
         day = slot_day(slot, step_ms, self._day_shift_ms[station])
         tables, row = self._tables_for(station, day)
-        figures, times_ms = _interpolate(tables, row, time_ms + self._midpoint_ms[station])
-        return Sun(slot, day, *figures, *times_ms)
+        values, times_ms = _interpolate(tables, row, time_ms + self._midpoint_ms[station])
+        return Sun(
+            slot=slot,
+            day=day,
+            cos_zenith=values[_COS_ZENITH],
+            normal=values[_NORMAL],
+            clear_sky=values[_CLEAR_SKY],
+            clear_sky_day=values[_CLEAR_SKY_DAY],
+            at_noon=values[_AT_NOON],
+            sunrise_ms=times_ms[_SUNRISE],
+            sunset_ms=times_ms[_SUNSET],
+        )
 
     def _tables_for(self, station: Ints, day: Ints) -> tuple[Records, Ints]:
         if (self._latest["day"][station] == day).all():
@@ -146,7 +199,24 @@ class SunTables:
 
 
 def locate_sun(station: Station, time_ms: Ints) -> Sun:
-    """The sun at each stamp of one station."""
+    """Find the slot, the solar day and the sun for each of one station's readings.
+
+    The sun's position and the clear sky come from pvlib. Interpolating them from a daily table is ours.
+
+    Args:
+        station: Where and how the readings were taken.
+        time_ms: Their time stamps, Unix milliseconds.
+
+    Returns:
+        The sun at the middle of each reading's interval.
+
+    Example:
+        At 60° north, the noon sun of an equinox is 60° from the zenith.
+
+        >>> noon_ms = 1_710_936_000_000  # 2024-03-20 12:00 UTC.
+        >>> locate_sun(Station(60, 0, step_s=60), np.array([noon_ms])).cos_zenith.round(2).tolist()
+        [0.5]
+    """
     return SunTables([station]).locate(np.zeros(len(time_ms), np.int64), time_ms)
 
 
@@ -169,7 +239,7 @@ def _clear_sky(elevation_deg: Floats, altitude_m: Floats, normal: Floats) -> Flo
 
 
 def _ephemeris(time_ms: Ints) -> tuple[Floats, Floats, Floats]:
-    """Declination (degrees), equation of time (minutes) and normal irradiance (W/m²): alike at all places."""
+    """Declination (degrees), equation of time (minutes) and normal irradiance (W/m²), which hold for all places."""
     day = time_ms / DAY_MS
     blocks = np.unique(np.floor(day[:, [0, -1]] / _EPHEMERIS_BLOCK_DAYS)).astype(int)
     days, *columns = np.concatenate([_ephemeris_block(int(block)) for block in blocks], axis=1)
@@ -193,16 +263,17 @@ def _ephemeris_block(block: int) -> Floats:
 @compiled
 def _interpolate(tables: Records, row: Ints, time_ms: Ints) -> tuple[Floats, Ints]:
     count = len(row)
-    figures, times_ms = np.empty((5, count)), np.empty((2, count), np.int64)
-    cos_zenith, normal, clear_sky, clear_sky_day, at_noon = figures[0], figures[1], figures[2], figures[3], figures[4]
+    values, times_ms = np.empty((_AT_NOON + 1, count)), np.empty((_SUNSET + 1, count), np.int64)
+    cos_zenith, normal, clear_sky = values[_COS_ZENITH], values[_NORMAL], values[_CLEAR_SKY]
+    clear_sky_day, at_noon = values[_CLEAR_SKY_DAY], values[_AT_NOON]
     for i in range(count):
         table = tables[row[i]]
-        # A stamp can lie half a step outside its slot's day, where the sun is at its lowest and stillest.
+        # A stamp can lie half a step outside its slot's day, but near midnight the sun's elevation hardly changes.
         position = min(max((time_ms[i] - table["start_ms"]) / _KNOT_MS, 0.0), _KNOTS - 1.0)
         knot = min(int(position), _KNOTS - 2)
-        after = position - knot
-        cos_zenith[i] = table["cos_zenith"][knot] * (1 - after) + table["cos_zenith"][knot + 1] * after
-        clear_sky[i] = table["clear_sky"][knot] * (1 - after) + table["clear_sky"][knot + 1] * after
+        fraction = position - knot
+        cos_zenith[i] = table["cos_zenith"][knot] * (1 - fraction) + table["cos_zenith"][knot + 1] * fraction
+        clear_sky[i] = table["clear_sky"][knot] * (1 - fraction) + table["clear_sky"][knot + 1] * fraction
         normal[i], clear_sky_day[i], at_noon[i] = table["normal"], table["clear_sky_day"], table["at_noon"]
-        times_ms[0, i], times_ms[1, i] = table["sunrise_ms"], table["sunset_ms"]
-    return figures, times_ms
+        times_ms[_SUNRISE, i], times_ms[_SUNSET, i] = table["sunrise_ms"], table["sunset_ms"]
+    return values, times_ms

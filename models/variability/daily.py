@@ -1,4 +1,4 @@
-"""Sums over each sensor's solar day, and the indices that follow from them."""
+"""Sums of global horizontal irradiance (GHI) over each sensor's solar day, and the indices that follow from them."""
 
 import datetime as dt
 import math
@@ -12,6 +12,11 @@ from ..solar.sun import Sun
 from .sky import MIN_COVERAGE
 from .wavelet import WaveletIndices, level_count
 
+# The last axis of the `day_power` state: the sum of a level's periodogram, and the number of terms in that sum.
+_TOTAL, _TERMS = range(2)
+
+# One sensor's running sums. `pending` is 1 while they hold readings that have not been returned in a day's indices.
+# `slot` and `previous` are the slot and GHI of the last valid reading, and `change` sums the absolute changes of GHI.
 _SUMS = np.dtype(
     [
         ("sensor", "i8"),
@@ -33,17 +38,33 @@ _SUMS = np.dtype(
 
 @dataclass(frozen=True)
 class DayIndices:
-    """One sensor's solar day. Sums run over valid readings in daylight; with none, the ratios are NaN.
+    """The indices of one sensor's solar day.
+
+    Sums run over the valid readings in daylight. With none, the ratios are NaN.
 
     Attributes:
         date: The solar day.
-        samples: Valid readings in daylight.
-        coverage: The share of the day's clear-sky energy that those cover.
-        kt: Daily clearness index: GHI over extraterrestrial horizontal irradiance.
-        dci: Daily clear-sky index: GHI over Simplified Solis GHI.
-        darr: Daily aggregate ramp rate: the sum of absolute changes from step to step, kW/m².
-        rmsd: Root mean square difference between GHI and extraterrestrial irradiance, W/m².
+        samples: The number of valid readings in daylight.
+        coverage: The share of the day's clear-sky energy that they cover, from 0 to 1. This measure is ours.
+        kt: The daily clearness index (Kt): GHI over extraterrestrial horizontal irradiance. Equation 6 of Benavides
+            Cesar and Perpiñán-Lamigueiro (2025).
+        dci: The daily clear-sky index (DCI): GHI over Simplified Solis GHI. Equation 1 of Poddar, Kay and Boland
+            (2024).
+        darr: The daily aggregate ramp rate (DARR): the sum of absolute changes from step to step, kW/m². Equation 2 of
+            Poddar, Kay and Boland (2024), which is printed without the absolute value.
+        rmsd: The root mean square deviation (RMSD) of GHI from extraterrestrial horizontal irradiance, W/m². Equation 7
+            of Benavides Cesar and Perpiñán-Lamigueiro (2025).
         wavelet: The day's mean wavelet indices.
+
+    Example:
+        GHI changes by 500 and then by 300 W/m², around a mean that is half of the extraterrestrial 1,376 W/m².
+
+        >>> import pandas as pd
+        >>> from rampwatch.models import Series, Station
+        >>> time = pd.date_range("2024-03-20 12:00Z", periods=3, freq="min")
+        >>> [day] = Series(Station(0, 0, step_s=60), time, [920, 420, 720]).days()
+        >>> day.samples, day.darr, round(day.kt, 2)
+        (3, 0.8, 0.5)
     """
 
     date: dt.date
@@ -57,25 +78,48 @@ class DayIndices:
 
     @property
     def complete(self) -> bool:
+        """Whether valid readings cover at least 80% of the day's clear-sky energy.
+
+        Example:
+            >>> import pandas as pd
+            >>> from rampwatch.models import Series, Station
+            >>> morning = pd.date_range("2024-03-20 06:00Z", "2024-03-20 12:00Z", freq="min")
+            >>> [day] = Series(Station(0, 0, step_s=60), morning, [50] * len(morning)).days()
+            >>> round(day.coverage, 1), day.complete
+            (0.5, False)
+        """
         return self.coverage >= MIN_COVERAGE
 
 
 class DayTracker:
-    """Adds readings to each sensor's day and gives the day out at sunset.
+    """Adds readings to each sensor's day, and returns the day's indices at sunset.
 
-    Giving a day out leaves its sums in place: should more daylight readings follow, it is given out again.
+    The sums are kept afterwards. If more daylight readings of that day follow, it is returned again.
+
+    Args:
+        sensors: The number of sensors.
+        step_s: Seconds between readings.
     """
 
     def __init__(self, sensors: int, step_s: float) -> None:
         self._step_s = step_s
         self._sums = np.zeros(sensors, _SUMS)
         self._sums["day"] = NEVER
-        # For each level, the sum of the periodogram and the count of its terms.
         self._power = np.zeros((sensors, level_count(step_s), 2))
         self.state: State = {"day_sums": self._sums, "day_power": self._power}
 
     def update(self, sensor: Ints, ghi: Floats, sun: Sun, periodogram: Floats) -> list[tuple[int, DayIndices]]:
-        """Add readings, in increasing slots for each sensor. Returns the sensors and days that they ended."""
+        """Add readings.
+
+        Args:
+            sensor: Each reading's sensor number. Each sensor's slots must increase.
+            ghi: GHI, W/m²; NaN where missing.
+            sun: The slot and the sun at each reading.
+            periodogram: The same readings' periodogram, from `HaarTracker.update`.
+
+        Returns:
+            The sensor number and the indices of each day that these readings ended.
+        """
         ended = np.empty(len(sensor), _SUMS)
         ended_power = np.empty((len(sensor), *self._power.shape[1:]))
         count = _accumulate(
@@ -98,13 +142,13 @@ class DayTracker:
         return [(int(ended[i]["sensor"]), self._indices(ended[i], ended_power[i])) for i in range(count)]
 
     def flush(self, sensors: Bools, now_ms: int) -> list[tuple[int, DayIndices]]:
-        """Give out the days of those sensors whose sun has set by `now_ms`."""
+        """Return the days of the sensors in this mask whose sun has set by `now_ms`, in Unix milliseconds."""
         due = np.flatnonzero(sensors & (self._sums["pending"] == 1) & (self._sums["sunset_ms"] <= now_ms))
         self._sums["pending"][due] = 0
         return [(int(sensor), self._indices(self._sums[sensor], self._power[sensor])) for sensor in due]
 
     def _indices(self, sums: np.void, power: Floats) -> DayIndices:
-        samples = int(sums["samples"])
+        samples, total, terms = int(sums["samples"]), power[:, _TOTAL], power[:, _TERMS]
         return DayIndices(
             date=day_to_date(int(sums["day"])),
             samples=samples,
@@ -113,7 +157,7 @@ class DayTracker:
             dci=_ratio(sums["ghi"], sums["clear_sky"]),
             darr=float(sums["change"]) / 1000 if samples else math.nan,
             rmsd=math.sqrt(_ratio(sums["squared_difference"], samples)),
-            wavelet=WaveletIndices(self._step_s, power[:, 0] / np.where(power[:, 1], power[:, 1], np.nan)),
+            wavelet=WaveletIndices(self._step_s, total / np.where(terms, terms, np.nan)),
         )
 
 
@@ -141,40 +185,40 @@ def _accumulate(
 ) -> int:
     count = 0
     for i in range(len(sensor)):
-        own = sums[sensor[i]]
-        after_sunset = not daylight[i] and slot[i] * step_ms >= own["sunset_ms"]
-        if own["pending"] and (after_sunset or day[i] != own["day"]):
-            own["pending"] = 0
-            ended[count] = own
+        today = sums[sensor[i]]
+        after_sunset = not daylight[i] and slot[i] * step_ms >= today["sunset_ms"]
+        if today["pending"] and (after_sunset or day[i] != today["day"]):
+            today["pending"] = 0
+            ended[count] = today
             ended[count]["sensor"] = sensor[i]
             for level in range(power.shape[1]):
-                ended_power[count, level, 0] = power[sensor[i], level, 0]
-                ended_power[count, level, 1] = power[sensor[i], level, 1]
+                ended_power[count, level, _TOTAL] = power[sensor[i], level, _TOTAL]
+                ended_power[count, level, _TERMS] = power[sensor[i], level, _TERMS]
             count += 1
         if not daylight[i]:
             continue
 
-        if day[i] != own["day"]:
-            own["day"], own["sunset_ms"], own["clear_sky_day"] = day[i], sunset_ms[i], clear_sky_day[i]
-            own["slot"] = slot[i]
-            own["samples"] = 0
-            own["ghi"] = own["extraterrestrial"] = own["clear_sky"] = 0.0
-            own["change"] = own["squared_difference"] = 0.0
+        if day[i] != today["day"]:
+            today["day"], today["sunset_ms"], today["clear_sky_day"] = day[i], sunset_ms[i], clear_sky_day[i]
+            today["slot"] = slot[i]
+            today["samples"] = 0
+            today["ghi"] = today["extraterrestrial"] = today["clear_sky"] = 0.0
+            today["change"] = today["squared_difference"] = 0.0
             power[sensor[i]] = 0.0
-        own["pending"] = 1
+        today["pending"] = 1
         if np.isnan(ghi[i]):
             continue
 
-        own["samples"] += 1
-        own["ghi"] += ghi[i]
-        own["extraterrestrial"] += extraterrestrial[i]
-        own["clear_sky"] += clear_sky[i]
-        own["squared_difference"] += (ghi[i] - extraterrestrial[i]) ** 2
-        if slot[i] == own["slot"] + 1 and own["samples"] > 1:
-            own["change"] += abs(ghi[i] - own["previous"])
-        own["slot"], own["previous"] = slot[i], ghi[i]
+        today["samples"] += 1
+        today["ghi"] += ghi[i]
+        today["extraterrestrial"] += extraterrestrial[i]
+        today["clear_sky"] += clear_sky[i]
+        today["squared_difference"] += (ghi[i] - extraterrestrial[i]) ** 2
+        if slot[i] == today["slot"] + 1 and today["samples"] > 1:
+            today["change"] += abs(ghi[i] - today["previous"])
+        today["slot"], today["previous"] = slot[i], ghi[i]
         for level in range(periodogram.shape[1]):
             if not np.isnan(periodogram[i, level]):
-                power[sensor[i], level, 0] += periodogram[i, level]
-                power[sensor[i], level, 1] += 1
+                power[sensor[i], level, _TOTAL] += periodogram[i, level]
+                power[sensor[i], level, _TERMS] += 1
     return count

@@ -1,4 +1,4 @@
-"""Haar wavelet energy of the clearness index (Woyte, Belmans and Nijs, 2007)."""
+"""Haar wavelet energy of the clearness index, after Woyte, Belmans and Nijs (2007)."""
 
 import math
 from dataclasses import dataclass
@@ -15,20 +15,32 @@ MIN_ELEVATION_DEG = 5.0
 #: A gap of up to this many steps is bridged by a straight line; a longer one restarts the transform.
 MAX_GAP_STEPS = 3
 MIN_LONGEST_PERSISTENCE_S = 1000.0
-#: Time constant of the recent mean, or four steps if that is longer.
+#: The time constant of the recent mean. Four steps are used if that is longer.
 RECENT_S = 600.0
 
-# A sensor's newest valid sample, and how many steps lead up to it with no long gap.
+# The last axis of the `haar_recent` state: a weighted sum of a level's periodogram, and the sum of its weights.
+_TOTAL, _WEIGHT = range(2)
+
+# A sensor's newest valid sample. `run` is the number of steps that lead up to it with no long gap.
 _NEWEST = np.dtype([("slot", "i8"), ("day", "i8"), ("run", "i8"), ("clearness", "f8")])
 
 
 @dataclass(frozen=True)
 class WaveletIndices:
-    """Fluctuation indices by level (equations 5 to 7 of the paper), finest first.
+    """The fluctuation indices of Woyte, Belmans and Nijs (2007), with a value for each level, finest first.
 
     Attributes:
         step_s: Seconds between samples.
-        cf_p: Power index: the mean squared Haar coefficient. NaN where no coefficient was defined.
+        cf_p: The fluctuation power index (equation 5): the mean squared Haar coefficient of the clearness index. It has
+            no unit, and is NaN at a level that had no coefficient.
+
+    Example:
+        A clearness index that swings by 0.2 about its mean at every step has all its power at the finest level.
+
+        >>> from rampwatch.models import wavelet_indices
+        >>> indices = wavelet_indices([0.7, 0.3, 0.7, 0.3], step_s=5, levels=2)
+        >>> indices.persistence_s.tolist(), indices.cf_p.round(3).tolist()
+        ([5.0, 10.0], [0.04, 0.0])
     """
 
     step_s: float
@@ -36,16 +48,44 @@ class WaveletIndices:
 
     @property
     def persistence_s(self) -> Floats:
+        """How long each level's fluctuations last, in seconds.
+
+        This is the step times equation 6 of Woyte, Belmans and Nijs (2007).
+
+        Example:
+            >>> import numpy as np
+            >>> from rampwatch.models import WaveletIndices
+            >>> WaveletIndices(step_s=5, cf_p=np.array([0.01, 0.04, 0.09])).persistence_s.tolist()
+            [5.0, 10.0, 20.0]
+        """
         return self._persistence_steps * self.step_s
 
     @property
     def cf_e(self) -> Floats:
-        """Energy index."""
+        """The fluctuation energy index: `cf_p` times the persistence in steps. It has no unit.
+
+        This is equation 7 of Woyte, Belmans and Nijs (2007).
+
+        Example:
+            >>> import numpy as np
+            >>> from rampwatch.models import WaveletIndices
+            >>> WaveletIndices(step_s=5, cf_p=np.array([0.01, 0.04, 0.09])).cf_e.round(2).tolist()
+            [0.01, 0.08, 0.36]
+        """
         return self._persistence_steps * self.cf_p
 
     @property
     def buffer_s(self) -> Floats:
-        """Energy that a buffer needs to ride out a typical fluctuation, in seconds at a clearness of 1."""
+        """The energy that a buffer needs to smooth a typical fluctuation, in seconds at a clearness index of 1.
+
+        This is equation 8 of Woyte, Belmans and Nijs (2007): the persistence times the root of `cf_p`.
+
+        Example:
+            >>> import numpy as np
+            >>> from rampwatch.models import WaveletIndices
+            >>> WaveletIndices(step_s=5, cf_p=np.array([0.01, 0.04, 0.09])).buffer_s.round(2).tolist()
+            [0.5, 2.0, 6.0]
+        """
         return self.persistence_s * np.sqrt(self.cf_p)
 
     @property
@@ -54,42 +94,105 @@ class WaveletIndices:
 
 
 def level_count(step_s: float) -> int:
-    """How many levels it takes for the longest persistence to reach 1,000 s."""
+    """Count the levels that it takes for the longest persistence to reach 1,000 s. That target is ours.
+
+    Args:
+        step_s: Seconds between samples.
+
+    Returns:
+        The number of levels.
+
+    Example:
+        >>> level_count(60)  # Persistences of 60, 120, 240, 480, 960 and 1,920 s.
+        6
+    """
     return 1 + max(0, math.ceil(math.log2(MIN_LONGEST_PERSISTENCE_S / step_s)))
 
 
 def clearness_index(ghi: Floats, sun: Sun) -> Floats:
-    """GHI over extraterrestrial horizontal irradiance; NaN with the sun under 5°."""
+    """Compute the instantaneous clearness index: k in equation 1 of Woyte, Belmans and Nijs (2007).
+
+    Args:
+        ghi: Global horizontal irradiance (GHI), W/m².
+        sun: The sun at each reading.
+
+    Returns:
+        GHI over extraterrestrial horizontal irradiance, with no unit. NaN with the sun under 5°, a limit of ours.
+
+    Example:
+        >>> from rampwatch.models.solar.station import Station
+        >>> from rampwatch.models.solar.sun import locate_sun
+        >>> sun = locate_sun(Station(0, 0, step_s=60), np.array([1_710_936_000_000]))  # 1,376 W/m², at noon.
+        >>> clearness_index(np.array([688.0]), sun).round(2).tolist()
+        [0.5]
+    """
     return ghi / np.where(sun.above(MIN_ELEVATION_DEG), sun.extraterrestrial, np.nan)
 
 
 def wavelet_indices(clearness: ArrayLike, step_s: float, levels: int) -> WaveletIndices:
-    """The paper's indices for an unbroken stretch of the clearness index, taken as periodic.
+    """Compute the fluctuation indices of an unbroken stretch of the clearness index, taken as periodic.
+
+    This is equations 2, 4 and 5 of Woyte, Belmans and Nijs (2007).
 
     Args:
-        clearness: Evenly spaced values, as many as a multiple of 2**levels. The paper takes 4,096.
+        clearness: Evenly spaced values with no unit. Their number must be a multiple of 2**levels; the paper takes
+            4,096.
         step_s: Seconds between them.
         levels: How many levels to compute.
+
+    Returns:
+        The indices of each level, finest first.
+
+    Raises:
+        ValueError: If the length does not suit the levels, or a value is missing.
+
+    Example:
+        The two levels of this square wave share its variance of 0.04.
+
+        >>> from rampwatch.models import wavelet_indices
+        >>> wavelet_indices([0.7, 0.7, 0.3, 0.3], step_s=5, levels=2).cf_p.round(3).tolist()
+        [0.02, 0.02]
     """
     signal = np.array(clearness, dtype=np.float64)
     if signal.ndim != 1 or levels < 1 or not len(signal) or len(signal) % 2**levels:
         raise ValueError(f"{levels} levels need a multiple of {2**levels} values, not {signal.size}")
     if not np.isfinite(signal).all():
         raise ValueError("the clearness index has missing values: fill them or choose another stretch")
-    return WaveletIndices(step_s, np.square(stationary_haar(signal, levels)[1]).mean(axis=1))
+    _, details = stationary_haar(signal, levels)
+    return WaveletIndices(step_s, np.square(details).mean(axis=1))
 
 
 def stationary_haar(signal: Floats, levels: int) -> tuple[Floats, Floats]:
-    """The approximation, and the details with a row a level, finest first; scaled so that power is kept."""
+    """Apply the stationary Haar wavelet transform: equation 2 of Woyte, Belmans and Nijs (2007).
+
+    The coefficients are scaled as in equation 3, so their mean squares add up to that of the signal.
+
+    Args:
+        signal: Evenly spaced values in any unit, taken as periodic. Their number must be a multiple of 2**levels.
+        levels: How many levels to compute.
+
+    Returns:
+        The approximation, and the details with a row for each level, finest first. Both have the signal's unit.
+
+    Example:
+        >>> approximation, details = stationary_haar(np.array([7.0, 3, 7, 3]), levels=1)
+        >>> approximation.round(6).tolist(), details.round(6).tolist()
+        ([5.0, 5.0, 5.0, 5.0], [[2.0, -2.0, 2.0, -2.0]])
+    """
     approximation, *details = pywt.swt(signal, "haar", level=levels, norm=True, trim_approx=True)
     return approximation, np.array(details[::-1])
 
 
 class HaarTracker:
-    """The same periodogram online for many sensors, in constant time a level.
+    """The periodogram of equation 4 in Woyte, Belmans and Nijs (2007), updated with each reading of many sensors.
 
-    Each sensor keeps a ring of cumulative sums, in which a coefficient is a second difference. The sums are
-    fixed-point integers that wrap around, so they are exact and cannot drift however long they run.
+    This online form is ours, and takes constant time for each level. Each sensor keeps a ring buffer of cumulative
+    sums, in which a coefficient is a second difference. The sums are fixed-point integers that wrap around, so they are
+    exact and cannot drift however long they run.
+
+    Args:
+        sensors: The number of sensors.
+        step_s: Seconds between readings.
     """
 
     def __init__(self, sensors: int, step_s: float) -> None:
@@ -97,23 +200,28 @@ class HaarTracker:
         self._weight = 1 - math.exp(-step_s / max(RECENT_S, 4 * step_s))
         self._newest = np.zeros(sensors, _NEWEST)
         self._newest["slot"] = NEVER
-        # Sensors report side by side, so those of one moment lie side by side in memory.
+        # A batch holds many sensors' readings of one slot, so their sums are adjacent in memory.
         self._sums = np.zeros((2**self.levels + 1, sensors), np.int32)
-        # For each level, a weighted sum of the periodogram and the sum of its weights.
         self._recent = np.zeros((sensors, self.levels, 2))
         self.state: State = {"haar_newest": self._newest, "haar_sums": self._sums.T, "haar_recent": self._recent}
 
     def update(self, sensor: Ints, ghi: Floats, sun: Sun) -> Floats:
-        """The periodogram, a row a reading and a column a level; NaN where undefined.
+        """Add readings, and compute the periodogram at each.
 
-        Each sensor's slots must increase.
+        Args:
+            sensor: Each reading's sensor number. Each sensor's slots must increase.
+            ghi: Global horizontal irradiance, W/m²; NaN where missing.
+            sun: The slot and the sun at each reading.
+
+        Returns:
+            Squared coefficients, with a row for each reading and a column for each level; NaN where undefined.
         """
         readings = sensor, sun.slot, sun.day, clearness_index(ghi, sun)
         return _periodogram(self._newest, self._sums, self._recent, self._weight, *readings)
 
     def recent(self, sensors: slice, slot: Ints) -> Floats:
-        """Those sensors' exponentially weighted mean periodogram; NaN if it has lapsed by their `slot`."""
-        total, weight = self._recent[sensors, :, 0], self._recent[sensors, :, 1]
+        """These sensors' exponentially weighted mean periodogram; NaN for one that is in a long gap at its `slot`."""
+        total, weight = self._recent[sensors, :, _TOTAL], self._recent[sensors, :, _WEIGHT]
         defined = (weight > 0) & (slot - self._newest["slot"][sensors] <= MAX_GAP_STEPS)[:, None]
         return np.asarray(total / np.where(defined, weight, np.nan))
 
@@ -130,22 +238,23 @@ def _periodogram(
     clearness: Floats,
 ) -> Floats:
     levels, size = recent.shape[1], len(sums)
-    # The longest second difference then fits 32 bits while the index spans under 4; it can span 2.3.
+    # At this scale the longest second difference fits in 32 bits if the clearness index has a range under 4.
+    # Within the physical limits, its range is at most 2.3.
     scale = 2.0 ** (30 - levels)
     power = np.empty((len(sensor), levels))
-    for i, own in enumerate(sensor):
+    for i, row in enumerate(sensor):
         run = 0
         if not np.isnan(clearness[i]):
-            last = newest[own]
+            last = newest[row]
             steps = slot[i] - last["slot"]
             # Restarting at solar midnight lets a day be recomputed from its own readings alone.
             if steps > MAX_GAP_STEPS + 1 or day[i] != last["day"]:
                 last["run"], steps = 0, 1
-                recent[own] = 0.0
+                recent[row] = 0.0
             head = slot[i] % size
             slope = (clearness[i] - last["clearness"]) / steps
             for back in range(steps - 1, -1, -1):
-                sums[head - back, own] = sums[head - back - 1, own] + round((clearness[i] - slope * back) * scale)
+                sums[head - back, row] = sums[head - back - 1, row] + round((clearness[i] - slope * back) * scale)
             run = last["run"] + steps
             last["slot"], last["day"], last["run"], last["clearness"] = slot[i], day[i], run, clearness[i]
 
@@ -156,8 +265,8 @@ def _periodogram(
             if run < 2 * half:
                 power[i, level] = np.nan
                 continue
-            difference = np.int32(sums[head, own] - 2 * sums[head - half, own] + sums[head - 2 * half, own])
+            difference = np.int32(sums[head, row] - 2 * sums[head - half, row] + sums[head - 2 * half, row])
             power[i, level] = squared = (difference * per_unit) ** 2
-            recent[own, level, 0] += weight * (squared - recent[own, level, 0])
-            recent[own, level, 1] += weight * (1.0 - recent[own, level, 1])
+            recent[row, level, _TOTAL] += weight * (squared - recent[row, level, _TOTAL])
+            recent[row, level, _WEIGHT] += weight * (1.0 - recent[row, level, _WEIGHT])
     return power
