@@ -42,11 +42,3 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     choices = list(known)
     close = difflib.get_close_matches(name, choices, n=1)
     return f"did you mean {quoted(close[0])}?" if close else f"choose from {listed(choices, 12)}"
-
-
-def check_format(what: object, found: int, supported: int) -> None:
-    if found > supported:
-        raise StoreError(
-            f"{what} has format {found}, newer than the {supported} that this rampwatch reads; "
-            "it is untouched, so upgrade rampwatch"
-        )

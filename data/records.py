@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
-from msgspec import Struct, field
+from msgspec import Struct, field, structs
 
 from ..models.quality.faults import Cause, FaultKind
 from ..models.ramps.calibration import Calibration, Method
@@ -58,6 +58,9 @@ class Event(Struct, frozen=True, gc=False):
     provisional: bool
 
 
+_EVENT_DEFAULTS = {each.name: each.default for each in structs.fields(Event)}
+
+
 class Events:
     """Many events as columns, with times in Unix milliseconds.
 
@@ -65,7 +68,11 @@ class Events:
     """
 
     def __init__(self, **columns: list[Any]) -> None:
-        self.columns = {name: columns[name] if columns else [] for name in Event.__struct_fields__}
+        """A column that is not given, as in events that an earlier release stored, gets its field's default."""
+        count = len(columns.get("id", ()))
+        self.columns = {
+            name: columns[name] if name in columns else [default] * count for name, default in _EVENT_DEFAULTS.items()
+        }
 
     @classmethod
     def of(cls, events: Sequence[Event]) -> Self:
@@ -120,6 +127,12 @@ class Alert(Struct, frozen=True):
     faults: tuple[SensorFault, ...] = ()
     revision: int = 0
     acknowledged: dt.datetime | None = None
+    quiet_s: float | None = None
+
+    @property
+    def is_condition(self) -> bool:
+        """Whether it stands for a fault or drift. The others are runs of moments, of which `last` is the newest."""
+        return self.last is None
 
     def supersedes(self, stored: "Alert") -> bool:
         """Whether this is news, and not an earlier state of the alert that a replay has brought back."""

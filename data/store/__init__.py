@@ -1,16 +1,18 @@
 """The data directory: SQLite for the journal and results, Parquet for history. See docs/storage.md."""
 
 import sqlite3
+from contextlib import ExitStack
 from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from ..errors import StoreError
 from .calibrations import Calibrations
 from .database import Database
 from .drift_records import Drifts
+from .durable_files import make_folder
 from .events import EventStore
 from .history import History
 from .journal import Journal
@@ -26,19 +28,20 @@ DATABASE = "rampwatch.db"
 class Store:
     """Every part may be used from several threads and processes at once."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, upgrade: bool = True) -> None:
+        """Without `upgrade`, databases of an earlier format stay as they are, and are fit only to be copied."""
         self.folder = folder
+        self.database, events_database = Database(folder / DATABASE), Database(folder / "events.db")
         try:
-            self.database = Database(folder / DATABASE)
-            (folder / "locks").mkdir(exist_ok=True)
-            events = EventStore(self.database, folder / "events.db", self.lock("events"))
+            make_folder(folder / "locks")
+            self._prepare([self.database, events_database], upgrade)
         except OSError as error:
             raise StoreError(f"cannot use {folder} as data_dir: {error.strerror}") from None
         except sqlite3.Error as error:
             raise StoreError(f"cannot open the database in {folder}: {error}; check data_dir") from None
         self.history = History(folder / "history", folder / "locks")
         self.journal = Journal(self.database, self.history, self.lock("archive"))
-        self.results = Results(self.database, events)
+        self.results = Results(self.database, EventStore(self.database, events_database, self.lock("events")))
         self.mutes = Mutes(self.database)
         self.outbox = Outbox(self.database, self.results, self.mutes)
         self.calibrations = Calibrations(self.database)
@@ -49,6 +52,23 @@ class Store:
     def lock(self, name: str) -> FileLock:
         """A lock between processes, which the system frees if its holder dies."""
         return FileLock(self.folder / "locks" / f"{name}.lock")
+
+    def _prepare(self, databases: list[Database], upgrade: bool) -> None:
+        with FileLock(self.folder / ".setup.lock"), ExitStack() as held:
+            # All are checked before any is changed, so a directory that is refused is left untouched.
+            outdated = [database for database in databases if database.is_outdated()]
+            if outdated and not upgrade:
+                return
+            try:
+                if outdated:
+                    held.enter_context(self.lock("service").acquire(blocking=False))
+            except Timeout:
+                raise StoreError(
+                    f"an earlier release of rampwatch is serving {self.folder}; stop it, so that this one can "
+                    "upgrade the databases"
+                ) from None
+            for database in databases:
+                database.migrate()
 
     def __enter__(self) -> Self:
         return self

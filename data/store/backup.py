@@ -43,10 +43,10 @@ def _copy(store: Store, draft: Path, progress: Callable[[float], None]) -> None:
             with events.lock, store.snapshots.lock:
                 snapshots = {path: held.enter_context(path.open("rb")) for path in store.snapshots.files()}
                 main = main_held.enter_context(store.database.frozen())
-                filed = held.enter_context(events.database.frozen())
+                indexed = held.enter_context(events.database.frozen())
         _save(main, draft / store.database.path.name)
         main_held.close()  # Its log grows for as long as it is held.
-        _save(filed, draft / events.database.path.name)
+        _save(indexed, draft / events.database.path.name)
         for path, source in snapshots.items():
             _copy_file(source, draft / path.relative_to(store.folder))
     for path in filter(Path.is_file, store.folder.glob("planning/**/[!.]*")):

@@ -1,21 +1,15 @@
-"""The SQLite database: its format version, connections and transactions."""
+"""The SQLite database: connections and transactions."""
 
 import json
 import sqlite3
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
+from .migrations.sql import migrate, scripts_for, stored_format
 
-from ..errors import StoreError, check_format
-from .durable_files import make_folder
-
-FORMAT = 1
-_APPLICATION_ID = int.from_bytes(b"ramp")
 _BUSY_TIMEOUT_S = 30
 _CACHE_KIB = 6000
 _LOG_PAGES = 4000
@@ -25,25 +19,25 @@ _KEPT_LOG_BYTES = 64 * 2**20
 class Database:
     """A pool of connections. A thread's statements inside `transaction` share one, and commit together."""
 
-    def __init__(self, path: Path, schema_file: str = "schema.sql") -> None:
+    def __init__(self, path: Path) -> None:
         self.path = path
         # SQLite makes a second writer sleep and try again, which takes far longer than waiting here.
         self._writing = threading.Lock()
         self._idle: list[sqlite3.Connection] = []
         self._local = threading.local()
-        make_folder(path.parent)
-        with FileLock(path.with_name(".setup.lock")), self._connection() as connection:
-            version = connection.execute("PRAGMA user_version").fetchone()[0]
-            owner = connection.execute("PRAGMA application_id").fetchone()[0]
-            if owner != _APPLICATION_ID and connection.execute("SELECT 1 FROM sqlite_master").fetchone():
-                raise StoreError(f"{path} is another program's database; choose another data_dir")
-            check_format(path, version, FORMAT)
-            if not version:
-                schema = resources.files(__package__).joinpath(schema_file).read_text(encoding="utf-8")
-                connection.executescript(
-                    f"PRAGMA journal_mode = WAL; BEGIN; {schema}"
-                    f"PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {FORMAT}; COMMIT;"
-                )
+
+    def stored_format(self) -> int:
+        """0 if the database is new. One from a later release, or from another program, is refused."""
+        with self._connection() as connection:
+            return stored_format(connection, self.path)
+
+    def is_outdated(self) -> bool:
+        return 0 < self.stored_format() < len(scripts_for(self.path))
+
+    def migrate(self) -> None:
+        """Create the tables, or bring them to the present format."""
+        with self._connection() as connection:
+            migrate(connection, self.path)
 
     def query(self, sql: str, parameters: Sequence[Any] | Mapping[str, Any] = ()) -> list[Any]:
         with self._connection() as connection:

@@ -1,13 +1,13 @@
 """Ramp events. Broken cloud makes them by the thousand, too many to index while a sender waits.
 
-So they are committed as one row with their readings, and filed in a database of their own in bulk. Reading files first.
+So a batch's events are committed as one row, together with its readings. They are indexed later, in bulk, in a
+database of their own. A query first indexes whatever is waiting.
 """
 
 import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from operator import itemgetter
-from pathlib import Path
 
 import msgspec
 from filelock import FileLock
@@ -16,28 +16,31 @@ from ..records import Event, Events
 from .database import Database
 from .record_table import Table
 
-#: Filing is worth its while from this many, and must not wait past that many.
-WORTH_FILING, _MOST_UNFILED = 30_000, 200_000
+#: This many waiting events are indexed ahead of the usual time.
+WORTH_INDEXING = 30_000
+# With more than this waiting, ingest pauses to index them.
+_MOST_UNINDEXED = 200_000
 _BYTES_AT_ONCE = 8 * 2**20
 _DELETE_MS = 3_600_000
+_SITE_OF_ROW = itemgetter(Event.__struct_fields__.index("site"))
 
 
 class EventStore:
-    def __init__(self, main: Database, path: Path, lock: FileLock) -> None:
-        self.database = Database(path, "events.sql")
+    def __init__(self, main: Database, database: Database, lock: FileLock) -> None:
+        self.database = database
         #: Whoever holds it keeps events from moving between the two databases.
         self.lock: AbstractContextManager[object] = lock
         self._main, self._one_at_a_time = main, threading.Lock()
-        self._table = Table(self.database, "events", Event, ["start", "id"], before_reading=self.file)
+        self._table = Table(self.database, "events", Event, ["start", "id"], before_reading=self.index)
         self.page = self._table.page
-        self._added = self._filed = 0
-        #: Has another process file, and says whether it did.
+        self._added = self._indexed = 0
+        #: Asks another process to index, and returns whether it did.
         self.delegate: Callable[[], bool] | None = None
 
     @property
-    def unfiled(self) -> int:
-        """Of those that this process has added."""
-        return self._added - self._filed
+    def unindexed(self) -> int:
+        """How many of the events that this process has added are still waiting."""
+        return self._added - self._indexed
 
     def add(self, events: Events) -> None:
         if events:
@@ -46,29 +49,29 @@ class EventStore:
             self._added += len(events)
 
     def keep_up(self) -> None:
-        """Hold the caller back if filing has fallen behind."""
-        if self.unfiled > _MOST_UNFILED:
-            self.file()
+        """Hold the caller back if indexing has fallen behind."""
+        if self.unindexed > _MOST_UNINDEXED:
+            self.index()
 
-    def file(self) -> None:
-        """File all that have been added. Doing so twice, as after a crash, does no harm."""
+    def index(self) -> None:
+        """Index all that have been added. Doing so twice, as after a crash, does no harm."""
         added, ((last,),) = self._added, self._main.query("SELECT max(seq) FROM new_events")
         if last is not None and not (self.delegate and self.delegate()):
             with self._one_at_a_time, self.lock:
-                while self._file_some(last):
+                while self._index_some(last):
                     pass
-        self._filed = max(self._filed, added)
+        self._indexed = max(self._indexed, added)
 
     def delete(self, site: str, before_ms: int) -> None:
-        """An hour at a time, so that filing never waits long."""
-        self.file()
+        """An hour at a time, so that indexing never waits long."""
+        self.index()
         sql = "SELECT min(start) FROM events WHERE site = ?"
         while (oldest_ms := self.database.query(sql, [site])[0][0]) is not None and oldest_ms < before_ms:
             with self.database.transaction() as connection:
                 until_ms = min(oldest_ms + _DELETE_MS, before_ms)
                 connection.execute("DELETE FROM events WHERE site = ? AND start < ?", [site, until_ms])
 
-    def _file_some(self, last: int) -> bool:
+    def _index_some(self, last: int) -> bool:
         events, size, seq = Events(), 0, 0
         sql = "SELECT seq, body FROM new_events WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT 64"
         while size < _BYTES_AT_ONCE and (rows := self._main.query(sql, [seq, last])):
@@ -79,7 +82,7 @@ class EventStore:
         if seq:
             # A replay can bring back an event that was still going on, and that must not replace the whole one.
             # Going site by site visits each of the table's pages once.
-            self._table.save_rows(sorted(events.rows(), key=itemgetter(1)), replace_if='excluded."end" >= "end"')
+            self._table.save_rows(sorted(events.rows(), key=_SITE_OF_ROW), replace_if='excluded."end" >= "end"')
             with self._main.transaction() as connection:
                 connection.execute("DELETE FROM new_events WHERE seq <= ?", [seq])
         return bool(seq)

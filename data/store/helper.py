@@ -1,6 +1,6 @@
-"""A second process that files events and writes history for a large fleet, so that ingest has Python to itself.
+"""A second process that indexes events and writes history for a large fleet, so that ingest has Python to itself.
 
-It only lends a hand: whatever it does not finish, for any reason, the service then does itself.
+The service does not depend on it: whatever it does not finish, for any reason, the service then does itself.
 """
 
 import functools
@@ -21,13 +21,13 @@ from . import Store
 
 _ASK, _DONE, _FAILED = b"?", b"+", b"-"
 # Both allocators would otherwise keep what each thread has ever used.
-_THRIFT = {"MALLOC_ARENA_MAX": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
+_SMALL_ALLOCATORS = {"MALLOC_ARENA_MAX": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
 
 log = logging.getLogger(__name__)
 
 
 class Helper:
-    """It starts when it is first needed, and has a socket for each chore."""
+    """It starts when it is first needed, and has a socket for each task."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -44,14 +44,14 @@ class Helper:
         self._store.results.events.delegate = self._store.journal.delegate = None
         self._end()
 
-    def _ask(self, chore: int, one_at_a_time: threading.Lock) -> bool:
+    def _ask(self, task: int, one_at_a_time: threading.Lock) -> bool:
         with one_at_a_time, suppress(OSError):
             with self._starting:
                 if self._process is None or self._process.poll() is not None:
                     self._start()
-                line = self._sockets[chore]
-            line.sendall(_ASK)
-            return line.recv(1) == _DONE
+                channel = self._sockets[task]
+            channel.sendall(_ASK)
+            return channel.recv(1) == _DONE
         return False
 
     def _start(self) -> None:
@@ -64,30 +64,34 @@ class Helper:
             theirs = their_events.fileno(), their_history.fileno()
             command = [sys.executable, "-P", "-m", __name__, str(self._store.folder), *map(str, theirs)]
             self._process = subprocess.Popen(
-                command, stdin=subprocess.PIPE, pass_fds=theirs, env=_THRIFT | dict(os.environ), start_new_session=True
+                command,
+                stdin=subprocess.PIPE,
+                pass_fds=theirs,
+                env=_SMALL_ALLOCATORS | dict(os.environ),
+                start_new_session=True,
             )
 
     def _end(self) -> None:
         if self._process is not None:
             with self._process:
                 self._process = None
-        for line in self._sockets:
-            line.close()
+        for channel in self._sockets:
+            channel.close()
 
 
-def _serve(descriptor: int, chore: Callable[[], None]) -> None:
-    with socket.socket(fileno=descriptor) as line, suppress(OSError):
-        while line.recv(1):
+def _serve(descriptor: int, task: Callable[[], None]) -> None:
+    with socket.socket(fileno=descriptor) as channel, suppress(OSError):
+        while channel.recv(1):
             try:
-                chore()
+                task()
             except Exception:  # The service meets the same error, and reports it.
-                line.sendall(_FAILED)
+                channel.sendall(_FAILED)
             else:
-                line.sendall(_DONE)
+                channel.sendall(_DONE)
 
 
 def is_worthwhile(readings_per_s: float) -> bool:
-    """A smaller fleet would only pay its memory."""
+    """For a smaller fleet the process would cost memory and gain nothing."""
     return readings_per_s >= 2000 and os.name == "posix" and (os.cpu_count() or 1) > 1
 
 
@@ -95,5 +99,5 @@ if __name__ == "__main__":
     exit_with_parent()
     log_to_stderr(logging.INFO, stamped=True)
     own = Store(Path(sys.argv[1]))
-    threading.Thread(target=_serve, args=(int(sys.argv[2]), own.results.events.file), daemon=True).start()
+    threading.Thread(target=_serve, args=(int(sys.argv[2]), own.results.events.index), daemon=True).start()
     _serve(int(sys.argv[3]), own.journal.archive)

@@ -14,7 +14,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock
 
-from ..errors import StoreError, check_format
+from ..errors import StoreError
+from ..formats import check_format
 from ..readings import Readings
 from .durable_files import DRAFT, durable_file
 

@@ -90,7 +90,7 @@ class Journal:
         self._history = history
         self._archive_lock = archive_lock
         self._keys: dict[tuple[str, str], int] = {}
-        #: Has another process archive, and says whether it did.
+        #: Asks another process to archive, and returns whether it did.
         self.delegate: Callable[[], bool] | None = None
 
     def codec(self, fleet: Fleet) -> Codec:

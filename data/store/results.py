@@ -30,7 +30,7 @@ class Results:
         for alert in alerts:
             if (stored := known.get(alert.id)) is not None:
                 worse = (stored.severity, alert.severity) == ("warning", "critical") and alert.end is None
-                returns = bool(alert.faults) and stored.end is not None and alert.end is None
+                returns = alert.is_condition and stored.end is not None and alert.end is None
                 alert = msgspec.structs.replace(alert, acknowledged=None if worse or returns else stored.acknowledged)
             saved.append(stored is None or alert.supersedes(stored))
             if saved[-1]:

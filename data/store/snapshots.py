@@ -1,5 +1,6 @@
 """Engine state on disk: NumPy arrays and a JSON description in one zip file, with no pickle."""
 
+import json
 import logging
 import re
 import zipfile
@@ -11,10 +12,11 @@ import numpy as np
 from filelock import FileLock
 
 from ...models._arrays import Records
-from ..errors import check_format
+from ..errors import StoreError
+from ..formats import check_format
 from .durable_files import durable_file
+from .migrations.snapshot import SNAPSHOT_FORMAT, StoredSnapshot
 
-FORMAT = 1
 _GENERATIONS = 2
 _NAME = re.compile(r"\d{15}\.npz")
 
@@ -30,14 +32,28 @@ class Snapshot:
 
     def write(self, file: IO[bytes]) -> None:
         layout = np.frombuffer(self.layout, np.uint8)
-        np.savez(file, format=FORMAT, layout=layout, **self.arrays)  # type: ignore[arg-type]
+        np.savez(file, format=SNAPSHOT_FORMAT.version, layout=layout, **self.arrays)  # type: ignore[arg-type]
 
     @classmethod
     def read(cls, file: IO[bytes], name: object) -> "Snapshot":
+        """A snapshot of any released format, in the present one. `name` is for the error if it is newer."""
         with np.load(file, allow_pickle=False) as archive:
-            check_format(name, int(archive["format"]), FORMAT)
+            found = int(archive["format"])
+            check_format(name, found, SNAPSHOT_FORMAT.version)
+            layout = archive["layout"].tobytes()
             arrays = {key: archive[key] for key in archive.files if key not in ("format", "layout")}
-            return cls(archive["layout"].tobytes(), arrays)
+        if found == SNAPSHOT_FORMAT.version:
+            return cls(layout, arrays)
+        return cls._upgraded(StoredSnapshot(json.loads(layout), arrays), found, name)
+
+    @classmethod
+    def _upgraded(cls, stored: StoredSnapshot, found: int, name: object) -> "Snapshot":
+        try:
+            SNAPSHOT_FORMAT.upgrade(stored, found, name)
+        except Exception as error:
+            # The file is sound, so it must not be set aside as a damaged one would be.
+            raise StoreError(f"{name} cannot be upgraded from format {found} ({error!r}); it is untouched") from error
+        return cls(json.dumps(stored.layout).encode(), stored.arrays)
 
 
 class SnapshotStore:

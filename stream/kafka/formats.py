@@ -6,8 +6,8 @@ from typing import Self
 import msgspec
 import numpy as np
 
-from ...data.errors import check_format
 from ...data.fleet import Fleet
+from ...data.formats import Format, upgraded_document
 from ...data.messages import Receipt, Rejection, encode_readings
 from ...data.outlook import Outlook
 from ...data.readings import Readings, groups
@@ -18,7 +18,7 @@ from ..engine.status import SensorStatus
 from .clients import Message, Outgoing
 from .cluster import MAX_MESSAGE_BYTES, Cluster
 
-FORMAT = 1
+ACCEPTED_FORMAT = Format[dict[str, object]](steps=[])
 _EXCERPT_BYTES = 10_000
 _ROW = np.dtype([("sensor", "<i4"), ("day", "<i4"), ("time_ms", "<i8"), ("ghi", "<f8")])
 _encode = msgspec.json.encode
@@ -66,9 +66,13 @@ class Accepted(msgspec.Struct):
     sensors: list[tuple[str, str]]
     rows: bytes
 
+    @classmethod
+    def decode(cls, value: bytes) -> Self:
+        document = upgraded_document(msgspec.msgpack.decode(value), ACCEPTED_FORMAT, "A message of accepted readings")
+        return msgspec.convert(document, cls)
+
     def unpack(self) -> tuple[Readings, Ints]:
         """The readings, and each one's solar day."""
-        check_format("A message of accepted readings", self.format, FORMAT)
         rows = np.frombuffer(self.rows, _ROW)
         return Readings([name for _, name in self.sensors], rows["sensor"], rows["time_ms"], rows["ghi"]), rows["day"]
 
@@ -97,7 +101,7 @@ def accepted_messages(fleet: Fleet, readings: Readings, day: Ints, partition: in
         rows["day"], rows["time_ms"], rows["ghi"] = day[part], readings.time_ms[part], readings.ghi[part]
         numbers = zip(fleet.site_of[used].tolist(), used.tolist(), strict=True)
         sensors = [(fleet.sites[site].id, fleet.sensor_ids[sensor]) for site, sensor in numbers]
-        return msgspec.msgpack.encode(Accepted(FORMAT, sensors, rows.tobytes()))
+        return msgspec.msgpack.encode(Accepted(ACCEPTED_FORMAT.version, sensors, rows.tobytes()))
 
     for value in within_limit(encode, np.arange(len(readings))):
         yield Outgoing("accepted", partition, None, value)

@@ -156,7 +156,7 @@ class Recorder:
 
     def _decode(self, topic: Topic, value: bytes, entries: list[Entry], events: list[Event], output: Output) -> None:
         if topic == "accepted":
-            accepted = msgspec.msgpack.decode(value, type=Accepted)
+            accepted = Accepted.decode(value)
             readings, day = accepted.unpack()
             entries.append(readings_entry(self._store.journal.keys(accepted.sensors), readings, day))
             self._unarchived += len(readings)

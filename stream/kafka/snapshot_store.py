@@ -16,10 +16,12 @@ from contextlib import suppress
 import msgspec
 import pyarrow as pa
 
+from ...data.formats import Format, upgraded_document
 from ...data.store.snapshots import Snapshot
 from .clients import Outgoing, Place, Reader, Writer
 from .cluster import MAX_MESSAGE_BYTES, Cluster
 
+MANIFEST_FORMAT = Format[dict[str, object]](steps=[])
 _MANIFESTS: Place = ("manifests", 0)
 
 log = logging.getLogger(__name__)
@@ -43,6 +45,12 @@ class Manifest(msgspec.Struct, frozen=True):
     digest: str
     chunks: int
     span: tuple[int, int] | None = None
+    format: int = MANIFEST_FORMAT.version
+
+    @classmethod
+    def decode(cls, value: bytes) -> "Manifest":
+        document = upgraded_document(msgspec.json.decode(value), MANIFEST_FORMAT, "The manifest of a snapshot")
+        return msgspec.convert(document, cls)
 
     @property
     def chunk_keys(self) -> list[bytes]:
@@ -55,7 +63,7 @@ class KafkaSnapshotStore:
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
         self._reader, self._writer = Reader(cluster), Writer(cluster)
-        self._thread = ThreadPoolExecutor(1, "vault")
+        self._thread = ThreadPoolExecutor(1, "snapshots")
         self._manifests: dict[bytes | None, Manifest] = {}
         self._manifests_position = 0
         #: For each partition, what its next snapshot makes obsolete.
@@ -119,8 +127,8 @@ class KafkaSnapshotStore:
             self._manifests_position = position
             for message in messages:
                 self._manifests.pop(message.key, None)
-                with suppress(msgspec.DecodeError):
-                    self._manifests[message.key] = msgspec.json.decode(message.value or b"", type=Manifest)
+                with suppress(msgspec.DecodeError, ValueError):
+                    self._manifests[message.key] = Manifest.decode(message.value or b"")
         return [manifest for manifest in self._manifests.values() if manifest.partition == partition]
 
     def _fetch(self, manifest: Manifest) -> Snapshot | None:

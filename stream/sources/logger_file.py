@@ -8,7 +8,7 @@ from pathlib import Path
 
 import msgspec
 
-from ...data.errors import FileError, StoreError, check_format
+from ...data.errors import FileError, StoreError
 from ...data.files.delimited import grid_of
 from ...data.files.grid import Facts, LeftOut, NotATableError
 from ...data.files.header import HEAD_LINES, Header, find_header
@@ -16,25 +16,22 @@ from ...data.files.options import DateOrder, ReadOptions
 from ...data.files.reader import GridReader, TooFewRowsError
 from ...data.files.reading import merged
 from ...data.files.tail import Bookmark, Chunk, Tail
+from ...data.formats import Format, upgraded_document
 from ...data.readings import Readings
 from ...data.store.durable_files import durable_file
 from ...models._arrays import NEVER
 
-FORMAT = 1
+STATE_FORMAT = Format[dict[str, object]](steps=[])
 _LOOK_EVERY_S = 0.1
 _LINES_WITHOUT_A_ROW = 100
 
 log = logging.getLogger(__name__)
 
 
-class _Versioned(msgspec.Struct):
-    format: int
-
-
 class _State(msgspec.Struct):
     """`head` is kept for a logger that writes its header into the first file only."""
 
-    format: int = FORMAT
+    format: int = STATE_FORMAT.version
     bookmark: Bookmark | None = None
     head: list[str] = []
     newest_ms: int = NEVER
@@ -107,10 +104,11 @@ class Follower:
 
 def _load(path: Path) -> _State:
     try:
-        content = path.read_bytes()
-        check_format(path, msgspec.json.decode(content, type=_Versioned).format, FORMAT)
-        return msgspec.json.decode(content, type=_State)
+        document = msgspec.json.decode(path.read_bytes())
+        if not isinstance(document, dict) or "format" not in document:
+            raise ValueError("it has no format")
+        return msgspec.convert(upgraded_document(document, STATE_FORMAT, path), _State)
     except FileNotFoundError:
         return _State()
-    except msgspec.DecodeError:
+    except (msgspec.DecodeError, ValueError):
         raise StoreError(f"{path} is not a follower's state; remove it to send the file from its start") from None

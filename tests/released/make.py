@@ -62,7 +62,7 @@ def fill(config, frame):
             durable.ingest(minute, int(minute.time_ms[0]))
             if left == 100:
                 durable.checkpoint(*durable.snapshot())
-                store.results.events.file()
+                store.results.events.index()
         durable.look_ahead()
         assert store.results.open_alerts()
         assert store.database.query("SELECT 1 FROM new_events")

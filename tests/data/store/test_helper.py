@@ -31,7 +31,7 @@ def test_it_does_the_chores_and_is_replaced_if_killed(store, monkeypatch, caplog
         for number, batch in enumerate(BATCHES):
             durable.ingest(batch, LONG_AFTER_MS)
             store.journal.archive()
-            store.results.events.file()
+            store.results.events.index()
             if number == 1:
                 helper._process.kill()
                 helper._process.wait()

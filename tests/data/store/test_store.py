@@ -8,6 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from rampwatch.data.errors import StoreError
+from rampwatch.data.formats import Format
 from rampwatch.data.store import Store, snapshots
 from tests.support.inputs import DATE, around_noon, config_of, equator_toml
 
@@ -72,9 +73,9 @@ def test_newer_history_is_refused(store):
 
 def test_a_newer_snapshot_is_refused_untouched(store, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(snapshots, "FORMAT", 2)
+        patch.setattr(snapshots, "SNAPSHOT_FORMAT", Format([None] * 98))
         store.snapshots.save(snapshots.Snapshot(b"{}", {}), 1)
-    with pytest.raises(StoreError, match="format 2, newer"):
+    with pytest.raises(StoreError, match="format 99, newer"):
         store.snapshots.latest(1)
     assert len(list(store.folder.rglob("*.npz"))) == 1
 
