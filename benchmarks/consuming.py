@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 from unittest import mock
 
-from rampwatch.data.config import load_config
+from rampwatch.cli.configuration import load_config
 from rampwatch.stream.engine.core import compile_loops
 from rampwatch.stream.engine.counters import Counters
 from rampwatch.stream.kafka import scorer

@@ -23,8 +23,8 @@ import numpy as np
 
 from rampwatch.batch.importing import import_readings
 from rampwatch.batch.simulated import SimulatedSite
+from rampwatch.cli.configuration import load_config
 from rampwatch.data import clock
-from rampwatch.data.config import load_config
 from rampwatch.data.readings import Readings
 from rampwatch.data.store import Store, history
 from rampwatch.models import CloudField, Station

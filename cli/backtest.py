@@ -8,14 +8,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from msgspec.structs import replace
 
 from ..batch.report.writing import write_forecasts
-from ..data.config import Config, load_config
+from ..data.config import Config
 from ..data.errors import UserError
 from ..data.files.options import ReadOptions
 from ..data.files.table import Table
@@ -31,6 +31,8 @@ from ..models.forecast.horizon import Horizon
 from ..models.forecast.verification import brier_skill, reliability, warning_scores
 from ..models.solar.station import date_to_day, day_to_date
 from ..stream.engine.core import Engine
+from ..stream.engine.detectors.ramp_warning import Forecaster
+from .configuration import load_config
 from .import_and_replay import note_differences
 from .origin import read_files
 from .output import counted, note, print_json, print_summary, progress
@@ -45,6 +47,10 @@ class _Run:
     steps: list[pd.DataFrame] = field(default_factory=list)
     motions: list[CloudMotion] = field(default_factory=list)
     alerts: dict[str, Alert] = field(default_factory=dict)
+
+    @property
+    def forecaster(self) -> Forecaster:
+        return cast(Forecaster, self.engine.detectors[Forecaster.kind])
 
     def rows(self, what: int) -> pd.DataFrame:
         steps = pd.concat(self.steps, ignore_index=True)
@@ -122,8 +128,7 @@ def _replay(
         flags = {"came": came, "onset": steps["onset"] > 0, "warned": warned > 0}
         run.steps.append(pd.DataFrame(columns | times | flags | {"probability": probability}))
 
-    assert run.engine.forecaster is not None
-    run.engine.forecaster.on_steps, run.engine.forecaster.on_motion = keep, run.motions.append
+    run.forecaster.on_steps, run.forecaster.on_motion = keep, run.motions.append
     if record:
         run.engine.calibrate(record)
     for day in table.batches():
@@ -154,8 +159,7 @@ def _score(site: Site, run: _Run, without_neighbours: _Run, score_from: dt.date 
     skill, own_skill = brier_skill(outcomes[scored], base_rate), brier_skill(own_outcomes[scored], base_rate)
     since_ms = outcomes["time_ms"][scored].min()
     warnings = [a for a in run.alerts.values() if a.kind == "ramp_warning" and a.start.timestamp() * 1000 >= since_ms]
-    assert run.engine.forecaster is not None
-    about = run.engine.forecaster.forecasting(site.id)
+    about = run.forecaster.forecasting(site.id)
     return {
         "site": site.id,
         "simulated": site.simulated,

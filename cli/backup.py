@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from ..data.config import load_config
 from ..data.errors import UserError
 from ..data.store import DATABASE, Store
 from ..data.store.backup import back_up
+from .configuration import load_config
 from .output import note, progress
 
 

@@ -7,11 +7,12 @@ import msgspec
 
 from ..batch.nightly.run import Night, Request, run_nightly
 from ..data import clock
-from ..data.config import Config, load_config
+from ..data.config import Config
 from ..data.errors import UserError
 from ..data.records import CalibrationRecord
 from ..data.settings import Site
 from ..data.store import Store
+from .configuration import load_config
 from .output import note, print_json, print_table, progress
 
 __all__ = ["Request", "calibrate_sites", "list_calibrations", "set_pin"]

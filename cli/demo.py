@@ -11,13 +11,14 @@ import numpy as np
 from ..batch.importing import import_readings
 from ..batch.nightly.run import Request, run_nightly
 from ..data import clock
-from ..data.config import Config, load_config
+from ..data.config import Config
 from ..data.records import AlertChange
 from ..stream.alerts.wording import describe_ramp
-from ..stream.engine.core import Output
+from ..stream.engine.output import Output
 from ..stream.saving import publish_drift_alerts
 from ..stream.sources.client import Client
 from ..stream.sources.replay import replay
+from .configuration import load_config
 from .demo_sky import PAST_DAYS, DemoSky
 from .listening import PortInUseError
 from .output import note, progress

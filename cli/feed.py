@@ -10,7 +10,7 @@ import numpy as np
 from ..batch.importing import import_readings
 from ..batch.simulated import SimulatedSite
 from ..data import clock
-from ..data.config import Config, load_config
+from ..data.config import Config
 from ..data.errors import UserError
 from ..data.readings import Readings
 from ..data.settings import Site
@@ -19,6 +19,7 @@ from ..models.planning.clouds import CloudField
 from ..models.solar.station import day_to_date
 from ..stream.sources.client import Client
 from ..stream.sources.replay import replay
+from .configuration import load_config
 from .demo_sky import LIVE_WEATHER, PAST_WEATHER
 from .listening import stopping_on_signals
 from .output import counted, note, progress

@@ -4,6 +4,7 @@ import logging
 import math
 import os
 import signal
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,19 +16,20 @@ import numpy as np
 from ..batch.importing import Imported, import_readings
 from ..batch.nightly.days import last_finished_date, refresh_days
 from ..data import clock
-from ..data.config import load_config, read_token
 from ..data.errors import UserError
 from ..data.files.options import ReadOptions
 from ..data.files.table import Table
 from ..data.logs import log_to_stderr
 from ..data.readings import Readings
 from ..data.records import content_id
+from ..data.secrets import read_token
 from ..data.settings import Site
 from ..data.store import Store
 from ..data.store.durable_files import make_folder
 from ..stream.sources.client import Client
-from ..stream.sources.logger_file import Follower
+from ..stream.sources.logger_file import LoggerFileSource
 from ..stream.sources.replay import Totals, replay
+from .configuration import load_config
 from .origin import read_files
 from .output import counted, note, print_json, progress
 
@@ -115,11 +117,22 @@ def follow_file(path: Path, to: Destination, state_path: Path | None, options: R
                 "" if path.exists() else " as it comes",
                 state_path,
             )
-            Follower(path, state_path, scales, options).run(send)
+            _run_until_interrupted(LoggerFileSource(path, state_path, scales, options, send))
     except filelock.Timeout:
         raise UserError(f"another process is following {path} with {state_path}; stop it") from None
     except KeyboardInterrupt:
         log.info("Stopped, with %s accepted and %d rejected", counted(totals.accepted, "reading"), totals.rejected)
+
+
+def _run_until_interrupted(source: LoggerFileSource) -> None:
+    failed = threading.Event()
+    source.start(on_failure=failed.set)
+    try:
+        failed.wait()
+    finally:
+        source.close()
+    if source.error:
+        raise source.error
 
 
 def _default_state(path: Path, url: str) -> Path:

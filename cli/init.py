@@ -9,8 +9,8 @@ from importlib import resources
 from pathlib import Path
 from string import Template
 
-from ..data.config import parse_config
 from ..data.errors import UserError
+from .configuration import parse_config
 
 _EXAMPLE_PLACE = 21.3125, -158.084
 

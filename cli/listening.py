@@ -13,9 +13,10 @@ from contextlib import contextmanager
 import uvicorn
 from fastapi import FastAPI
 
-from ..data.config import TOKEN_VARIABLE, Config
+from ..data.config import Config
 from ..data.errors import UserError
-from ..stream.web.access import is_loopback
+from ..data.secrets import TOKEN_VARIABLE
+from ..stream.loopback import is_loopback
 from ..stream.web.protocol import HeaderTimeoutProtocol
 
 _SHUTDOWN_GRACE_S = 10

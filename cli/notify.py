@@ -5,12 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from ..data import clock
-from ..data.config import load_config
 from ..data.errors import UserError, quoted, suggestion
 from ..data.records import Alert, content_id
 from ..models.solar.station import to_datetime
+from ..stream.alerts.kinds import TEST_KIND
 from ..stream.notify.notifier import DeliveryError, Notifier
 from ..stream.notify.receivers import make_notifiers
+from .configuration import load_config
 from .listening import page_url
 
 
@@ -29,7 +30,9 @@ def send_test(config_path: Path, names: Sequence[str]) -> None:
         site, now_ms = (sites.get(notifier.name.partition("/")[0]) or [config.fleet.sites[0].id])[0], clock.now_ms()
         message = f"{site}: this is a test notification from rampwatch"
         try:
-            notifier.send_test(Alert(content_id(now_ms), site, "test", "warning", to_datetime(now_ms), None, message))
+            notifier.send_test(
+                Alert(content_id(now_ms), site, TEST_KIND.name, "warning", to_datetime(now_ms), None, message)
+            )
         except DeliveryError as error:
             return str(error)
         return None

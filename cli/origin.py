@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..batch.dataset import Dataset, FileDataset, HistoryDataset
-from ..data.config import load_config
 from ..data.errors import UserError
 from ..data.files.options import ReadOptions
 from ..data.files.reading import read_table
@@ -14,6 +13,7 @@ from ..data.files.table import Table
 from ..data.settings import Site
 from ..data.store import Store
 from ..models.solar.station import MAX_STEP_S, MIN_STEP_S, Station
+from .configuration import load_config
 from .flags import Where
 from .output import note, progress
 

@@ -12,24 +12,29 @@ import filelock
 
 from ..batch.nightly.schedule import Scheduler
 from ..data import clock
-from ..data.config import Config, load_config
+from ..data.config import Config
 from ..data.errors import UserError
 from ..data.logs import log_to_stderr
 from ..data.store import Store
 from ..data.store.helper import Helper, is_worthwhile
 from ..stream.backend import Backend, UnavailableError
-from ..stream.engine.core import Output, compile_loops
+from ..stream.engine.core import compile_loops
 from ..stream.engine.counters import Counters
+from ..stream.engine.output import Output
 from ..stream.event_indexer import EventIndexer
 from ..stream.local.durable_engine import DurableEngine
 from ..stream.local.ingest_loop import IngestLoop
-from ..stream.metrics.exposition import Collector
-from ..stream.metrics.store_samples import counter_samples, store_samples
+from ..stream.metrics.counter_samples import counter_samples
+from ..stream.metrics.engine_samples import service_samples
+from ..stream.metrics.families import Collector
+from ..stream.metrics.store_samples import store_samples
 from ..stream.notify.notifier import Notifier
 from ..stream.notify.receivers import make_notifiers
 from ..stream.saving import publish_drift_alerts
-from ..stream.sources.mqtt import MqttFeed
+from ..stream.sources.intake import Intake
+from ..stream.sources.registry import configured_sources
 from ..stream.web.app import create_app
+from .configuration import load_config
 from .listening import allowed_host, bound_socket, page_url, serving, stopping_on_signals, url_of
 from .output import counted
 
@@ -48,7 +53,7 @@ class Service:
 
 @dataclass(frozen=True)
 class _Mode:
-    """`check` raises if the mode is what stopped the service."""
+    """Where the scoring is done: in this process, or on Kafka. `check` raises if that is what stopped the service."""
 
     backend: Backend
     listeners: list[Callable[[Output], None]]
@@ -83,39 +88,42 @@ def running_service(config: Config, token: str | None, host: str | None, port: i
         if is_worthwhile(sum(len(site.sensors) / site.step for site in fleet.sites)):
             stack.enter_context(Helper(store))
         stack.enter_context(EventIndexer(store.results.events))
-        feed = MqttFeed(config, config.settings.mqtt, counters) if config.settings.mqtt else None
         notifiers = _start_notifiers(stack, store, make_notifiers(config, page_url(host, listener.getsockname()[1])))
         mode = (_start_kafka if in_fleet_mode else _start_engine)(stack, config, store, counters, stop)
-        mode.listeners.extend(notifier.hear for notifier in notifiers)
-        if feed:
-            stack.callback(feed.start(mode.backend, on_failure=stop.set).close)
+        mode.listeners.extend(notifier.wake for notifier in notifiers)
+        sources = configured_sources(config, Intake(mode.backend, counters))
+        for source in sources:
+            source.start(on_failure=stop.set)
+            stack.callback(source.close)
 
         def publish_drift() -> None:
             if output := publish_drift_alerts(store):
                 for listener in mode.listeners:
                     listener(output)
 
-        stack.enter_context(Scheduler(config, store, publish_drift))
-        sources: list[Collector] = [
+        stack.enter_context(Scheduler(config, store, f"{__package__}.nightly_job", publish_drift))
+        collectors: list[Collector] = [
             mode.samples,
             functools.partial(counter_samples, counters, range(len(fleet.sites)), scoring=not in_fleet_mode),
             functools.partial(store_samples, store, fleet),
             *(notifier.samples for notifier in notifiers),
-            *([feed.samples] if feed else []),
+            *(source.samples for source in sources),
         ]
 
         def troubles() -> list[str]:
-            found = [mode.backend.trouble, clock.trouble(), feed and feed.trouble]
+            found = [mode.backend.trouble, clock.trouble(), *(source.trouble for source in sources)]
             found += [notifier.trouble for notifier in notifiers]
             return [trouble for trouble in found if trouble]
 
         stack.enter_context(
-            serving(create_app(mode.backend, store, counters, token, sources, troubles), listener, stop)
+            serving(create_app(mode.backend, store, sources, token, collectors, troubles), listener, stop)
         )
         yield Service(url_of(host, listener), store, mode.listeners, stop)
     mode.check()
-    if feed and feed.failed:
-        raise SystemExit(1)
+    for source in sources:
+        if source.error:
+            log.error("Stopped, because the %s source failed: %s", source.name, source.error)
+            raise SystemExit(1)
 
 
 def _start_notifiers(stack: ExitStack, store: Store, notifiers: list[Notifier]) -> list[Notifier]:
@@ -141,7 +149,7 @@ def _start_engine(stack: ExitStack, config: Config, store: Store, counters: Coun
         if loop.failed:
             raise SystemExit(1)
 
-    return _Mode(loop, durable.listeners, functools.partial(loop.samples, config.per_sensor_metrics), check)
+    return _Mode(loop, durable.listeners, functools.partial(service_samples, durable, config.per_sensor_metrics), check)
 
 
 def _start_kafka(stack: ExitStack, config: Config, store: Store, counters: Counters, stop: threading.Event) -> _Mode:
@@ -149,6 +157,7 @@ def _start_kafka(stack: ExitStack, config: Config, store: Store, counters: Count
     from ..stream.kafka.cluster import Cluster
     from ..stream.kafka.gateway import Gateway
     from ..stream.kafka.recorder import Recorder, recorded_places
+    from ..stream.metrics.kafka_samples import recorder_samples
 
     cluster = Cluster.of(config)
     brokers = stack.enter_context(BrokerMonitor(cluster, recorded_places(cluster), on_config_error=stop.set))
@@ -159,7 +168,7 @@ def _start_kafka(stack: ExitStack, config: Config, store: Store, counters: Count
         if brokers.config_error or recorder.failed:
             raise brokers.config_error or SystemExit(1)
 
-    return _Mode(gateway, recorder.listeners, recorder.samples, check)
+    return _Mode(gateway, recorder.listeners, functools.partial(recorder_samples, recorder, brokers), check)
 
 
 def _log_alerts(output: Output) -> None:

@@ -9,7 +9,6 @@ import sys
 import threading
 from pathlib import Path
 
-from ..data.config import load_config
 from ..data.errors import UserError
 from ..data.logs import log_to_stderr
 from ..stream.engine.core import compile_loops
@@ -18,7 +17,9 @@ from ..stream.kafka.broker_monitor import BrokerMonitor
 from ..stream.kafka.cluster import Cluster
 from ..stream.kafka.faust_app import FaustCrashedError, run_worker
 from ..stream.kafka.scorer import CALIBRATIONS, Scorer
+from ..stream.metrics.kafka_samples import worker_samples
 from ..stream.web.app import create_probe_app
+from .configuration import load_config
 from .listening import PortInUseError, allowed_host, bound_socket, serving, stopping_on_signals, url_of
 
 DEFAULT_PORT = 8751
@@ -35,8 +36,9 @@ def start_worker(config_path: Path, host: str | None, port: int | None) -> None:
         listener.listen()  # Now, or a worker that starts beside this one could bind the same port.
         compile_loops(config.fleet)
         brokers = BrokerMonitor(cluster, [CALIBRATIONS], on_config_error=stop.set)
-        scorer = Scorer(cluster, Counters(config.fleet), brokers)
-        samples = functools.partial(scorer.samples, config.per_sensor_metrics)
+        counters = Counters(config.fleet)
+        scorer = Scorer(cluster, counters, brokers)
+        samples = functools.partial(worker_samples, scorer, brokers, counters, config.per_sensor_metrics)
         app, _ = create_probe_app(lambda: scorer.trouble, token, [samples])
         with brokers, serving(app, listener, stop):
             log.info("The worker's probes and metrics are listening at %s", url_of(host, listener))

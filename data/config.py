@@ -4,61 +4,39 @@ import os
 import re
 import ssl
 import tomllib
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, cast
 
-import msgspec
+from msgspec import Struct
 
-from ..models.quality.faults import FaultKind
-from . import settings as tables
+from .config_errors import SettingError, Table, convert, one_of
 from .errors import ConfigError, quoted, suggestion
 from .fleet import Fleet
-from .settings import AlertKind, Duration, Settings, Site
+from .secrets import read_token
+from .settings import Sensor, Settings, Site
 from .text import decode_text
 
-TOKEN_VARIABLE = "RAMPWATCH_TOKEN"
-
-_TABLES: dict[str, type[msgspec.Struct]] = {
-    "": Settings,
-    "server": tables.ServerSettings,
-    "alerts": tables.AlertSettings,
-    "health": tables.HealthSettings,
-    "receivers": tables.Receiver,
-    "smtp": tables.SmtpSettings,
-    "mqtt": tables.MqttSettings,
-    "calibration": tables.CalibrationSettings,
-    "planning": tables.PlanningSettings,
-    "retention": tables.RetentionSettings,
-    "forecast": tables.ForecastSettings,
-    "drift": tables.DriftSettings,
-    "plant": tables.PlantSettings,
-    "metrics": tables.MetricsSettings,
-    "alertmanager": tables.AlertmanagerSettings,
-    "kafka": tables.KafkaSettings,
-    "sites": Site,
-    "sensors": tables.Sensor,
-}
 # tomllib's time and memory grow with the square of a key's parts.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){100}""")
-_CHOICES = {
-    "label": "instant, start or end",
-    "method": "stable or paper",
-    "type": "webhook, slack or email",
-    "security": "starttls, tls or none",
-    "min_severity": "warning or critical",
-    "checks": f"one of {', '.join(get_args(FaultKind))}",
-    "kinds": f"one of {', '.join(get_args(AlertKind))}",
-    "sasl": "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512",
-}
-_TYPE_WORDS = {
-    "float": "a number",
-    "int": "a whole number",
-    "str": "text",
-    "bool": "true or false",
-    "array": "a list",
-    "object": "a table",
-}
+#: The tables that stand at the top for the whole fleet, and that a site can override key by key.
+_INHERITED = [name for name in Site.__struct_fields__ if name in Settings.__struct_fields__]
+
+
+@dataclass(frozen=True)
+class ExtraSettings:
+    """Settings that a source adds to the configuration.
+
+    Attributes:
+        name: Its table at the top of the file.
+        table: The type of that table.
+        sensor_keys: The type of the keys that it adds to a sensor, if any.
+    """
+
+    name: str
+    table: type[Struct]
+    sensor_keys: type[Struct] | None = None
 
 
 @dataclass(frozen=True)
@@ -69,6 +47,19 @@ class Config:
     text: str
     settings: Settings
     fleet: Fleet
+    _extra_tables: Mapping[type, Struct]
+    _extra_sensor_keys: Mapping[type, Mapping[str, Struct]]
+
+    def has(self, extra: ExtraSettings) -> bool:
+        return extra.table in self._extra_tables
+
+    def table(self, kind: type[Table]) -> Table:
+        """A source's own table. The file must have it."""
+        return cast(Table, self._extra_tables[kind])
+
+    def sensor_keys(self, kind: type[Table]) -> Mapping[str, Table]:
+        """A source's own keys, by the id of each sensor that sets any of them."""
+        return cast(Mapping[str, Table], self._extra_sensor_keys[kind])
 
     @property
     def data_dir(self) -> Path:
@@ -113,9 +104,9 @@ class Config:
         return context
 
 
-def load_config(path: Path) -> Config:
+def read_text(path: Path) -> str:
     try:
-        return parse_config(decode_text(path.read_bytes()), path)
+        return decode_text(path.read_bytes())
     except FileNotFoundError:
         raise ConfigError(f"{path} does not exist; write one with `rampwatch init`, or pass --config") from None
     except OSError as error:
@@ -124,44 +115,29 @@ def load_config(path: Path) -> Config:
         raise ConfigError(f"{path} is not UTF-8 text; save it as UTF-8") from None
 
 
-def parse_config(text: str, path: Path) -> Config:
+def parse(text: str, path: Path, extras: Sequence[ExtraSettings], alert_kinds: Sequence[str]) -> Config:
+    """The layers above this one say which sources and kinds of alert there are."""
     if _DEEP_KEY.search(text):
         raise ConfigError(f"{path} has a key of over 100 parts, and no setting has more than three")
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise ConfigError(f"{path} is not valid TOML: {error}") from None
+    document = _spelled_out(document)
+    sensor_types = [extra.sensor_keys for extra in extras if extra.sensor_keys]
+    other_keys: dict[type, list[str]] = {
+        Settings: [extra.name for extra in extras],
+        Sensor: [key for kind in sensor_types for key in kind.__struct_fields__],
+    }
     try:
-        settings = msgspec.convert(_spelled_out(document), Settings, dec_hook=lambda _, x: Duration.parse(x))
-    except msgspec.ValidationError as error:
-        raise ConfigError(f"{path}: {_in_plain_words(str(error))}") from None
+        tables = {e.table: convert(document.pop(e.name), e.table, e.name) for e in extras if e.name in document}
+        sensor_keys = {kind: dict(_take_sensor_keys(document, kind)) for kind in sensor_types}
+        settings = convert(document, Settings, other_keys=other_keys)
+    except SettingError as error:
+        raise ConfigError(f"{path}: {error}") from None
     _check_unique(settings, path)
-    _check_receivers(settings, path)
-    _check_topics(settings, path)
-    return Config(path, text, settings, Fleet(settings.sites))
-
-
-def read_secret(variable: str | None, file: Path | None) -> str | None:
-    """A secret from that environment variable, or else from `file`."""
-    if secret := _from_environment(variable):
-        return secret
-    try:
-        return None if file is None else decode_text(file.read_bytes()).strip()
-    except (OSError, ValueError) as error:
-        reason = error.strerror if isinstance(error, OSError) else "it is not text"
-        raise ConfigError(f"cannot read {file}: {reason}; mend that{f', or set {variable}' * bool(variable)}") from None
-
-
-def read_token(file: Path | None, variable: str | None = TOKEN_VARIABLE) -> str | None:
-    token = read_secret(variable, file)
-    if token is not None and not re.fullmatch(r"[!-~]+", token):
-        source = variable if _from_environment(variable) else file
-        raise ConfigError(f"{source} must hold one word of ASCII; `rampwatch token FILE` makes a good one")
-    return token
-
-
-def _from_environment(variable: str | None) -> str:
-    return os.environ.get(variable, "").strip() if variable else ""
+    _check_receivers(settings, path, alert_kinds)
+    return Config(path, text, settings, Fleet(settings.sites), dict(tables.items()), dict(sensor_keys.items()))
 
 
 def _spelled_out(document: dict[str, Any]) -> dict[str, Any]:
@@ -169,34 +145,26 @@ def _spelled_out(document: dict[str, Any]) -> dict[str, Any]:
     sites = document.get("sites")
     # Sites go last, so that a mistake in a shared table is reported there and not at a site that copies it.
     spelled_out = {key: value for key, value in document.items() if key != "sites"}
-    for site in sites if isinstance(sites, list) else []:
-        if not isinstance(site, dict):
-            continue
+    for _, site in _tables_in(sites):
         if isinstance(site.get("sensors"), list):
             site["sensors"] = [{"id": item} if isinstance(item, str) else item for item in site["sensors"]]
-        for table in ("alerts", "health", "calibration", "forecast", "drift", "planning", "retention"):
+        for table in _INHERITED:
             shared, own = document.get(table, {}), site.get(table, {})
             if isinstance(shared, dict) and isinstance(own, dict):
                 site[table] = shared | own
     return spelled_out if sites is None else spelled_out | {"sites": sites}
 
 
-def _in_plain_words(error: str) -> str:
-    problem, _, location = error.partition(" - at `$")
-    key = location.strip("`.")
-    inside = f"{key}." if key else ""
-    if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", problem, re.DOTALL):
-        table = _TABLES[re.sub(r"\[\d+\]", "", key).rpartition(".")[2]]
-        name = quoted(unknown[1])[1:-1]
-        return f"{inside}{name} is not a setting; {suggestion(name, table.__struct_fields__)}"
-    if missing := re.fullmatch(r"Object missing required field `(.*)`", problem):
-        return f"{inside}{missing[1]} is missing; add it"
-    if choice := re.fullmatch(r"Invalid enum value (.*)", problem):
-        return f"{key} must be {_CHOICES[key.rpartition('.')[2].partition('[')[0]]}, not {choice[1]}"
-    if "matching regex" in problem:
-        return f"{key} cannot hold control characters"
-    problem = re.sub(r"`(\w+)(?: \| null)?`", lambda match: _TYPE_WORDS.get(match[1], match[0]), problem)
-    return f"{key}: {problem[0].lower()}{problem[1:]}"
+def _take_sensor_keys(document: dict[str, Any], kind: type[Table]) -> Iterator[tuple[str, Table]]:
+    """Remove a source's keys from each sensor. Whatever is malformed around them is left for the main check."""
+    for site_number, site in _tables_in(document.get("sites")):
+        for number, sensor in _tables_in(site.get("sensors")):
+            if own := {key: sensor.pop(key) for key in kind.__struct_fields__ if key in sensor}:
+                yield str(sensor.get("id")), convert(own, kind, f"sites[{site_number}].sensors[{number}]")
+
+
+def _tables_in(items: object) -> list[tuple[int, dict[str, Any]]]:
+    return [(n, item) for n, item in enumerate(items) if isinstance(item, dict)] if isinstance(items, list) else []
 
 
 def _check_unique(settings: Settings, path: Path) -> None:
@@ -216,7 +184,7 @@ def _check_unique(settings: Settings, path: Path) -> None:
             sensors[sensor] = site.id
 
 
-def _check_receivers(settings: Settings, path: Path) -> None:
+def _check_receivers(settings: Settings, path: Path, alert_kinds: Sequence[str]) -> None:
     sites, names = [site.id for site in settings.sites], set()
     for number, receiver in enumerate(settings.receivers):
         where = f"{path}: receivers[{number}]"
@@ -225,15 +193,8 @@ def _check_receivers(settings: Settings, path: Path) -> None:
         names.add(receiver.name)
         for site in set(receiver.sites or ()).difference(sites):
             raise ConfigError(f"{where}.sites: there is no site {quoted(site)}; {suggestion(site, sites)}")
+        for place, kind in enumerate(receiver.kinds or ()):
+            if kind not in alert_kinds:
+                raise ConfigError(f"{where}.kinds[{place}] must be {one_of(alert_kinds)}, not {quoted(kind)}")
         if receiver.type == "email" and settings.smtp is None:
             raise ConfigError(f"{where} sends mail, so add an [smtp] table with host and sender")
-
-
-def _check_topics(settings: Settings, path: Path) -> None:
-    topics: set[str] = set()
-    for sensor in (sensor for site in settings.sites for sensor in site.sensors if sensor.topic):
-        if settings.mqtt is None:
-            raise ConfigError(f"{path}: sensor {quoted(sensor.id)} has a topic, so add an [mqtt] table with host")
-        if sensor.topic in topics:
-            raise ConfigError(f"{path}: two sensors have the topic {quoted(sensor.topic)}; give each its own")
-        topics.add(str(sensor.topic))

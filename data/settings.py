@@ -29,8 +29,6 @@ _URL = r"https?://[\w.\[\]:-]+(/[\w./~-]*)?"
 _ADDRESS = r"[\w.!#$%&'*+/=?^`{|}~-]+@[\w.-]+"
 
 Severity = Literal["warning", "critical"]
-DriftKind = Literal["class_drift", "sensor_drift"]
-AlertKind = Literal["ramp", FaultKind, "ramp_warning", "plant_ramp", DriftKind]
 Port = Annotated[int, Meta(ge=1, le=65535)]
 Text = Annotated[str, Meta(min_length=1, max_length=1000, pattern=r"^[^\x00-\x1f]*\Z")]
 Days = Annotated[int, Meta(ge=1, le=36_600)]
@@ -50,11 +48,11 @@ class Duration(float):
         return cls(seconds)
 
 
-class _Table(Struct, forbid_unknown_fields=True, frozen=True, kw_only=True):
-    pass
+class SettingsTable(Struct, forbid_unknown_fields=True, frozen=True, kw_only=True):
+    """Base class for the tables of a configuration."""
 
 
-class ServerSettings(_Table, frozen=True, kw_only=True):
+class ServerSettings(SettingsTable, frozen=True, kw_only=True):
     host: Annotated[str, Meta(min_length=1)] = "127.0.0.1"
     port: Annotated[int, Meta(ge=0, le=65535)] = DEFAULT_PORT
     token_file: str | None = None
@@ -65,14 +63,14 @@ class ServerSettings(_Table, frozen=True, kw_only=True):
             raise ValueError('public_url must be like "https://rampwatch.example.com"')
 
 
-class HealthSettings(_Table, frozen=True, kw_only=True):
+class HealthSettings(SettingsTable, frozen=True, kw_only=True):
     checks: tuple[FaultKind, ...] = get_args(FaultKind)
     silent_after: Duration = Duration(300)
     max_skew: Duration = Duration(60)
     stale_after: Duration = Duration(15)
 
 
-class AlertSettings(_Table, frozen=True, kw_only=True):
+class AlertSettings(SettingsTable, frozen=True, kw_only=True):
     min_ramp: Annotated[float, Meta(ge=0, le=2000)] = 100.0
     quiet: Duration = Duration(600)
     escalate: bool = True
@@ -82,7 +80,7 @@ class AlertSettings(_Table, frozen=True, kw_only=True):
         return now_ms is not None and now_ms - time_ms <= to_ms(self.notify_within)
 
 
-class CalibrationSettings(_Table, frozen=True, kw_only=True):
+class CalibrationSettings(SettingsTable, frozen=True, kw_only=True):
     method: Method = "stable"
     history_days: Annotated[int, Meta(ge=10, le=3660)] = 90
     nightly: bool = True
@@ -99,7 +97,7 @@ class CalibrationSettings(_Table, frozen=True, kw_only=True):
         return (time.hour * 60 + time.minute) * 60_000
 
 
-class ForecastSettings(_Table, frozen=True, kw_only=True):
+class ForecastSettings(SettingsTable, frozen=True, kw_only=True):
     probability: bool = False
     motion: bool = False
     neighbours: bool = True
@@ -108,23 +106,23 @@ class ForecastSettings(_Table, frozen=True, kw_only=True):
     warn_at: Annotated[float, Meta(gt=0, lt=1)] = 0.5
 
 
-class DriftSettings(_Table, frozen=True, kw_only=True):
+class DriftSettings(SettingsTable, frozen=True, kw_only=True):
     classes: bool = False
     sensors: bool = False
 
 
-class PlanningSettings(_Table, frozen=True, kw_only=True):
+class PlanningSettings(SettingsTable, frozen=True, kw_only=True):
     scenarios: bool = False
     storage: bool = False
 
 
-class RetentionSettings(_Table, frozen=True, kw_only=True):
+class RetentionSettings(SettingsTable, frozen=True, kw_only=True):
     readings_days: Days | None = None
     events_days: Days | None = None
     alerts_days: Days | None = None
 
 
-class PlantSettings(_Table, frozen=True, kw_only=True):
+class PlantSettings(SettingsTable, frozen=True, kw_only=True):
     rating: str
     area_ha: Annotated[float, Meta(gt=0, le=1e6)] | None = None
     ramp_limit: str = "10%/min"
@@ -151,11 +149,11 @@ class PlantSettings(_Table, frozen=True, kw_only=True):
         return self.area_ha or self.rating_w * HECTARES_PER_W
 
 
-class MetricsSettings(_Table, frozen=True, kw_only=True):
+class MetricsSettings(SettingsTable, frozen=True, kw_only=True):
     max_sensors: Annotated[int, Meta(ge=0)] = 200
 
 
-class AlertmanagerSettings(_Table, frozen=True, kw_only=True):
+class AlertmanagerSettings(SettingsTable, frozen=True, kw_only=True):
     urls: tuple[str, ...] = ()
     token_file: str | None = None
     resend: Duration = Duration(60)
@@ -167,7 +165,7 @@ class AlertmanagerSettings(_Table, frozen=True, kw_only=True):
                 raise ValueError('urls must be like "http://127.0.0.1:9093", with no password; see token_file')
 
 
-class Receiver(_Table, frozen=True, kw_only=True):
+class Receiver(SettingsTable, frozen=True, kw_only=True):
     name: str
     type: Literal["webhook", "slack", "email"] = "webhook"
     url: str | None = None
@@ -176,7 +174,7 @@ class Receiver(_Table, frozen=True, kw_only=True):
     ca_file: str | None = None
     to: tuple[str, ...] = ()
     sites: Annotated[tuple[str, ...], Meta(min_length=1)] | None = None
-    kinds: Annotated[tuple[AlertKind, ...], Meta(min_length=1)] | None = None
+    kinds: Annotated[tuple[str, ...], Meta(min_length=1)] | None = None
     min_severity: Severity = "warning"
     send_resolved: bool = True
 
@@ -190,7 +188,7 @@ class Receiver(_Table, frozen=True, kw_only=True):
         _check_addresses("to", self.to)
 
 
-class SmtpSettings(_Table, frozen=True, kw_only=True):
+class SmtpSettings(SettingsTable, frozen=True, kw_only=True):
     host: Text
     sender: str
     security: Literal["starttls", "tls", "none"] = "starttls"
@@ -203,7 +201,7 @@ class SmtpSettings(_Table, frozen=True, kw_only=True):
         _check_addresses("sender", [self.sender])
 
 
-class _Connection(_Table, frozen=True, kw_only=True):
+class ConnectionSettings(SettingsTable, frozen=True, kw_only=True):
     tls: bool = False
     ca_file: str | None = None
     cert_file: str | None = None
@@ -216,21 +214,7 @@ class _Connection(_Table, frozen=True, kw_only=True):
             raise ValueError("ca_file, cert_file and key_file need tls = true")
 
 
-class MqttSettings(_Connection, frozen=True, kw_only=True):
-    host: Text
-    port: Port | None = None
-    client_id: Text = "rampwatch"
-    topics: tuple[Text, ...] = ("rampwatch/readings",)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.password_file and not self.username:
-            raise ValueError("password_file needs username")
-        if not all(re.fullmatch(r"((\+|[^+#/]*)/)*(\+|#|[^+#/]*)", topic) for topic in self.topics):
-            raise ValueError("in topics, + stands for a whole level and # only for the last")
-
-
-class KafkaSettings(_Connection, frozen=True, kw_only=True):
+class KafkaSettings(ConnectionSettings, frozen=True, kw_only=True):
     brokers: Annotated[tuple[str, ...], Meta(min_length=1)]
     prefix: str = "rampwatch"
     partitions: Annotated[int, Meta(ge=1, le=10_000)] = 12
@@ -250,14 +234,13 @@ class KafkaSettings(_Connection, frozen=True, kw_only=True):
             raise ValueError("sasl and username go together, and password_file needs both")
 
 
-class Sensor(_Table, frozen=True, kw_only=True):
+class Sensor(SettingsTable, frozen=True, kw_only=True):
     id: str
     latitude: Latitude | None = None
     longitude: Longitude | None = None
     unit: str | None = None
     scale: Annotated[float, Meta(ge=-1e12, le=1e12)] | None = None
     stamp_on_arrival: bool = False
-    topic: Text | None = None
 
     def __post_init__(self) -> None:
         _check_id(self.id)
@@ -267,11 +250,9 @@ class Sensor(_Table, frozen=True, kw_only=True):
             raise ValueError(f"give either a unit, from {', '.join(UNITS)}, or a scale that turns values into W/m²")
         if self.scale == 0:
             raise ValueError("scale cannot be zero")
-        if self.topic is not None and re.search("[+#]", self.topic):
-            raise ValueError("topic is one sensor's own, so it cannot hold + or #")
 
 
-class Site(_Table, frozen=True, kw_only=True, dict=True):
+class Site(SettingsTable, frozen=True, kw_only=True, dict=True):
     id: str
     name: str | None = None
     latitude: Latitude
@@ -338,17 +319,6 @@ class Site(_Table, frozen=True, kw_only=True, dict=True):
             for s in self.sensors
         ]
 
-    @cached_property
-    def alert_kinds(self) -> tuple[AlertKind, ...]:
-        """Those that its settings can give rise to."""
-        optional: dict[AlertKind, bool] = {
-            "ramp_warning": self.forecast.probability and self.forecast.warn,
-            "plant_ramp": self.plant is not None and self.plant.live,
-            "class_drift": self.drift.classes,
-            "sensor_drift": self.drift.sensors,
-        }
-        return tuple(kind for kind in get_args(AlertKind) if optional.get(kind, True))
-
     @property
     def silent_after_ms(self) -> int:
         return to_ms(max(self.health.silent_after, _SILENT_STEPS * self.step))
@@ -370,7 +340,7 @@ class Site(_Table, frozen=True, kw_only=True, dict=True):
             return zoneinfo.ZoneInfo(f"Etc/GMT{-round(self.longitude / 15):+d}")
 
 
-class Settings(_Table, frozen=True, kw_only=True):
+class Settings(SettingsTable, frozen=True, kw_only=True):
     data_dir: Annotated[str, Meta(min_length=1, pattern="^[^\0]*$")] = "rampwatch-data"
     server: ServerSettings = ServerSettings()
     alerts: AlertSettings = AlertSettings()
@@ -384,7 +354,6 @@ class Settings(_Table, frozen=True, kw_only=True):
     alertmanager: AlertmanagerSettings = AlertmanagerSettings()
     receivers: tuple[Receiver, ...] = ()
     smtp: SmtpSettings | None = None
-    mqtt: MqttSettings | None = None
     kafka: KafkaSettings | None = None
     sites: Annotated[tuple[Site, ...], Meta(min_length=1)]
 

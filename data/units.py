@@ -17,7 +17,7 @@ UNITS = {
     "MJ/m2": (1e6, True),
     "J/cm2": (1e4, True),
 }
-#: Likewise, to W or to J.
+#: For each unit of power, its factor to W or to J, and whether it is such an energy an interval.
 POWER_UNITS = {
     "W": (1.0, False),
     "kW": (1e3, False),

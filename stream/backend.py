@@ -1,12 +1,14 @@
-"""What the HTTP interface stands on: the engine in this process, or Kafka."""
+"""What sources hand readings to, and the API asks for live figures: the engine in this process, or Kafka."""
 
 from concurrent.futures import Future
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from ..data.fleet import Fleet
 from ..data.readings import Readings
 from ..models._arrays import Codes, Floats, Ints
-from .engine.status import LiveFigures
+
+if TYPE_CHECKING:  # Reading a configuration imports this module, and need not load the engine.
+    from .engine.status import LiveFigures
 
 #: Each reading's outcome, and any physical limit that it broke.
 Outcomes = tuple[Codes, Floats]
@@ -26,7 +28,7 @@ class Backend(Protocol):
     def submit(self, readings: Readings) -> Future[Outcomes]:
         """The future ends when the readings are durable, or with `UnavailableError`."""
 
-    def live(self, site: int) -> LiveFigures: ...
+    def live(self, site: int) -> "LiveFigures": ...
 
     def newest(self) -> tuple[Ints, Floats]:
         """Each sensor's newest stamp in Unix milliseconds, or `NEVER`, and its GHI then."""

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from msgspec.structs import replace
 
+from ...data.alert_life_cycle import after_finding, resolved
 from ...data.outlook import Drift, DriftRecord
 from ...data.records import Alert, classes_for, content_id, finite
-from ...data.settings import DriftKind, Site
+from ...data.settings import Site
 from ...data.store import Store
 from ...models.quality.change_detection import class_shift, neighbour_ratios, sensor_drift
 from ...models.solar.station import to_datetime
@@ -32,34 +33,61 @@ def classes_changed_on(store: Store, site: Site, as_of: dt.date) -> dt.date | No
 
 
 def record_drift(store: Store, site: Site, as_of: dt.date, classes_since: dt.date | None, now_ms: int) -> None:
-    """Once the night's calibration is in force."""
+    """Store tonight's findings and their alerts. Call it once the night's calibration is in force."""
     changes, since = _sensors(store, site, as_of) if site.drift.sensors else ({}, {})
     drifting = tuple(sorted(since, key=lambda sensor: -abs(changes[sensor])))
-    alerts = dict(record.alerts) if (record := store.drifts.of(site.id)) else {}
-
-    def stands(kind: DriftKind, message: str | None, sensor: str | None = None) -> None:
-        before, now = alerts.get(kind), to_datetime(now_ms)
-        text = f"{site.id}: {message}{' (simulated)' * site.simulated}"
-        if before and before.end is None:
-            after = (
-                replace(before, message=text, sensor=sensor) if message else replace(before, end=max(now, before.start))
+    alerts, now = _latest_alerts(store, site), to_datetime(now_ms)
+    messages = {
+        "class_drift": _class_message(store, site, classes_since),
+        "sensor_drift": _sensor_message(drifting, changes, since),
+    }
+    for kind, message in messages.items():
+        if message:
+            finding = Alert(
+                id=content_id(site.id, kind, as_of),
+                site=site.id,
+                kind=kind,
+                severity="warning",
+                start=now,
+                end=None,
+                message=f"{site.id}: {message}{' (simulated)' if site.simulated else ''}",
+                sensor=drifting[0] if kind == "sensor_drift" else None,
+                quiet_s=float(site.alerts.quiet),
             )
-            alerts[kind] = before if after == before else replace(after, revision=before.revision + 1)
-        elif message:
-            alerts[kind] = Alert(content_id(site.id, kind, as_of), site.id, kind, "warning", now, None, text, sensor)
+            alerts[kind] = after_finding(alerts.get(kind), finding, site.alerts.quiet)
+        elif kind in alerts:
+            alerts[kind] = resolved(alerts[kind], now)
+    store.drifts.save(site.id, DriftRecord(Drift(as_of, classes_since, changes, drifting), alerts))
 
+
+def _latest_alerts(store: Store, site: Site) -> dict[str, Alert]:
+    """The last alert of each kind. The service may have ended it since, while its check was turned off."""
+    record, alerts = store.drifts.of(site.id), {}
+    for kind, ours in record.alerts.items() if record else ():
+        published = store.results.alert(ours.id)
+        alerts[kind] = (
+            replace(published, acknowledged=None) if published and published.revision >= ours.revision else ours
+        )
+    return alerts
+
+
+def _class_message(store: Store, site: Site, classes_since: dt.date | None) -> str | None:
     in_force = store.calibrations.in_force(site.id)
-    outdated = classes_since and in_force and in_force.days and in_force.days[0] < classes_since
-    asking = f"the mix of ramp classes has been different since {classes_since}, so it needs calibrating on those days"
-    stands("class_drift", asking if outdated else None)
+    if classes_since and in_force and in_force.days and in_force.days[0] < classes_since:
+        return (
+            f"the mix of ramp classes has been different since {classes_since}, so it needs calibrating on those days"
+        )
+    return None
+
+
+def _sensor_message(drifting: tuple[str, ...], changes: dict[str, float], since: dict[str, str]) -> str | None:
     worst = [
         f"{sensor} reads {abs(changes[sensor]):.0%} {'lower' if changes[sensor] < 0 else 'higher'} since "
         f"{since[sensor]}"
         for sensor in drifting[:_NAMED]
     ]
-    more = f" and {len(drifting) - _NAMED} more have drifted" * (len(drifting) > _NAMED)
-    stands("sensor_drift", f"against its neighbours, {', '.join(worst)}{more}" if worst else None, *drifting[:1])
-    store.drifts.save(site.id, DriftRecord(Drift(as_of, classes_since, changes, drifting), alerts))
+    more = f" and {len(drifting) - _NAMED} more have drifted" if len(drifting) > _NAMED else ""
+    return f"against its neighbours, {', '.join(worst)}{more}" if worst else None
 
 
 def _sensors(store: Store, site: Site, as_of: dt.date) -> tuple[dict[str, float], dict[str, str]]:

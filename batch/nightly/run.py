@@ -3,7 +3,7 @@
 import datetime as dt
 import functools
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from ...data.errors import UserError
@@ -60,8 +60,7 @@ def run_nightly(
                     progress((number + share) / len(sites))
                     yield night
             except Exception as error:
-                if not isinstance(error, UserError | OSError):
-                    log.exception("%s: the nightly job failed", site.id)
+                _log_if_unexpected(site, "the nightly job", error)
                 yield (night := Night(site.id, None, "failed", f"{error}; the calibration in force stays"))
             if request.first is None and request.last is None:
                 store.calibrations.record_run(site.id, night.status, night.message, now_ms)
@@ -84,23 +83,60 @@ def _run_site(store: Store, site: Site, now_ms: int, request: Request) -> Iterat
     method = request.method or site.calibration.method
     fitter = Fitter(site.station, site.windows_s, method, functools.partial(stored_ramps, store, site))
     nights, is_routine = (last - first).days + 1, request.first is None and request.last is None
-    if site.drift.classes or site.drift.sensors:
-        from .drift import classes_changed_on, record_drift  # Most sites need not wait for river to load.
-    changed_on = classes_changed_on(store, site, summarised[1]) if site.drift.classes else None
+    changed_on = None
+    if site.drift.classes:
+        from .drift import classes_changed_on  # Most sites need not wait for river to load.
+
+        changed_on = classes_changed_on(store, site, summarised[1])
     for offset in range(nights):
         yield _fit_night(store, site, fitter, first + dt.timedelta(offset), changed_on, now_ms), (offset + 1) / nights
     store.calibrations.promote(site.id)
+
+    steps: dict[str, Callable[[], None]] = {"classing earlier days": lambda: _reclass_days(store, site)}
+    if is_routine:
+        steps["the drift check"] = lambda: _check_drift(store, site, last, changed_on, now_ms)
+        steps["refreshing the planning files"] = lambda: _refresh_planning(store, site, last)
+        steps["retention"] = lambda: apply_retention(store, site, finished)
+    if problems := _run_each(site, steps):
+        in_force = store.calibrations.in_force(site.id)
+        standing = f"version {in_force.version} is in force" if in_force else "fixed thresholds stand"
+        yield Night(site.id, last, "failed", f"{standing}, but {'; and '.join(problems)}"), 1
+
+
+def _run_each(site: Site, steps: Mapping[str, Callable[[], None]]) -> list[str]:
+    """These steps do not depend on each other, so one that fails holds up none. Returns what went wrong."""
+    problems = []
+    for name, step in steps.items():
+        try:
+            step()
+        except Exception as error:
+            _log_if_unexpected(site, name, error)
+            problems.append(f"{name} failed: {error}")
+    return problems
+
+
+def _log_if_unexpected(site: Site, step: str, error: Exception) -> None:
+    if not isinstance(error, UserError | OSError):
+        log.error("%s: %s failed", site.id, step, exc_info=error)
+
+
+def _reclass_days(store: Store, site: Site) -> None:
     if (in_force := store.calibrations.in_force(site.id)) is not None:
         store.results.reclass_provisional_days(site.id, in_force.darr_range)
-    if not is_routine:
-        return
+
+
+def _check_drift(store: Store, site: Site, as_of: dt.date, changed_on: dt.date | None, now_ms: int) -> None:
     if site.drift.classes or site.drift.sensors:
-        record_drift(store, site, last, changed_on, now_ms)
+        from .drift import record_drift
+
+        record_drift(store, site, as_of, changed_on, now_ms)
+
+
+def _refresh_planning(store: Store, site: Site, as_of: dt.date) -> None:
     if site.planning.scenarios or site.planning.storage:
         from .planning_files import refresh_planning  # Its libraries take a second to load.
 
-        refresh_planning(store, site, last)
-    apply_retention(store, site, finished)
+        refresh_planning(store, site, as_of)
 
 
 def _fit_night(

@@ -38,10 +38,14 @@ def due_sites(sites: Sequence[Site], runs: Mapping[str, Run], now_ms: int) -> li
 
 
 class Scheduler:
-    """`afterwards` is called at each look, since the job may also have run from cron."""
+    """Looks every few seconds for sites that are due.
 
-    def __init__(self, config: Config, store: Store, afterwards: Callable[[], None] = lambda: None) -> None:
-        self._config, self._store, self._afterwards = config, store, afterwards
+    `job_module` is run with `python -m`, and gets the configuration and the sites as a line of JSON.
+    `afterwards` is called at each look, since the job may also have run from cron.
+    """
+
+    def __init__(self, config: Config, store: Store, job_module: str, afterwards: Callable[[], None]) -> None:
+        self._config, self._store, self._job_module, self._afterwards = config, store, job_module, afterwards
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="nightly")
 
@@ -74,7 +78,7 @@ class Scheduler:
     def _run_job(self, sites: Sequence[Site]) -> None:
         # The job gets the configuration that the service runs on, which may no longer be the one on disk.
         order = {"path": str(self._config.path.absolute()), "text": self._config.text, "sites": [s.id for s in sites]}
-        command = [sys.executable, "-P", "-m", f"{__package__}.job"]
+        command = [sys.executable, "-P", "-m", self._job_module]
         with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as job:
             assert job.stdin is not None
             job.stdin.write(json.dumps(order).encode() + b"\n")

@@ -39,7 +39,7 @@ class Calibrations:
             (last,) = connection.execute("SELECT max(version) FROM calibrations WHERE site = ?", [site]).fetchone()
             record = CalibrationRecord.of(site, (last or 0) + 1, to_datetime(now_ms), fit)
             connection.execute(
-                "INSERT INTO calibrations VALUES (?, ?, ?, ?, ?, ?)",
+                "INSERT INTO calibrations (site, version, as_of, method, provisional, body) VALUES (?, ?, ?, ?, ?, ?)",
                 [
                     site,
                     record.version,
@@ -69,7 +69,7 @@ class Calibrations:
             "WHERE revision > ? ORDER BY revision",
             [after_revision],
         )
-        return [_decode(body) for body, _ in rows], rows[-1][1] if rows else after_revision
+        return [_decode(body) for body, _ in rows], max((revision for _, revision in rows), default=after_revision)
 
     def pinned(self) -> dict[str, int]:
         return dict(self._database.query("SELECT site, version FROM in_force WHERE pinned"))
@@ -95,15 +95,18 @@ class Calibrations:
     def record_run(self, site: str, status: Status, message: str, now_ms: int) -> None:
         with self._database.transaction() as connection:
             connection.execute(
-                "INSERT INTO nightly_runs VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET ran = excluded.ran, "
+                "INSERT INTO nightly_runs (site, ran, succeeded, status, message) VALUES (?, ?, ?, ?, ?) "
+                "ON CONFLICT DO UPDATE SET ran = excluded.ran, "
                 "succeeded = coalesce(excluded.succeeded, succeeded), status = excluded.status, "
                 "message = excluded.message",
                 [site, now_ms, None if status in ("kept", "failed") else now_ms, status, message],
             )
 
     def runs(self, only_site: str | None = None) -> dict[str, Run]:
-        only = [] if only_site is None else [only_site]
-        rows = self._database.query("SELECT * FROM nightly_runs" + " WHERE site = ?" * len(only), only)
+        where, values = ("true", []) if only_site is None else ("site = ?", [only_site])
+        rows = self._database.query(
+            f"SELECT site, ran, succeeded, status, message FROM nightly_runs WHERE {where}", values
+        )
         return {
             site: Run(to_datetime(ran), succeeded and to_datetime(succeeded), status, message)
             for site, ran, succeeded, status, message in rows
@@ -112,7 +115,8 @@ class Calibrations:
     def _enforce(self, site: str, version: int, pinned: bool) -> None:
         with self._database.transaction() as connection:
             connection.execute(
-                "INSERT INTO in_force VALUES (?, ?, ?, (SELECT coalesce(max(revision), 0) + 1 FROM in_force)) "
+                "INSERT INTO in_force (site, version, pinned, revision) "
+                "VALUES (?, ?, ?, (SELECT coalesce(max(revision), 0) + 1 FROM in_force)) "
                 "ON CONFLICT (site) DO UPDATE SET version = excluded.version, pinned = excluded.pinned, "
                 "revision = iif(version = excluded.version, revision, excluded.revision)",
                 [site, version, pinned],

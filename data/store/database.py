@@ -79,7 +79,7 @@ class Database:
 
     def set_mark(self, name: str, value: int) -> None:
         with self.transaction() as connection:
-            connection.execute("INSERT OR REPLACE INTO marks VALUES (?, ?)", [name, value])
+            connection.execute("INSERT OR REPLACE INTO marks (name, value) VALUES (?, ?)", [name, value])
 
     def close(self) -> None:
         while self._idle:

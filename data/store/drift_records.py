@@ -13,7 +13,7 @@ class Drifts:
     def save(self, site: str, record: DriftRecord) -> None:
         with self._database.transaction() as connection:
             body = msgspec.json.encode(record).decode()
-            connection.execute("INSERT OR REPLACE INTO drift VALUES (?, ?, 0)", [site, body])
+            connection.execute("INSERT OR REPLACE INTO drift (site, body, told) VALUES (?, ?, 0)", [site, body])
 
     def of(self, site: str) -> DriftRecord | None:
         return self._where("site = ?", site).get(site)
@@ -21,10 +21,10 @@ class Drifts:
     def all(self) -> dict[str, DriftRecord]:
         return self._where("true")
 
-    def untold(self) -> dict[str, DriftRecord]:
+    def unpublished(self) -> dict[str, DriftRecord]:
         return self._where("NOT told")
 
-    def mark_told(self) -> None:
+    def mark_published(self) -> None:
         with self._database.transaction() as connection:
             connection.execute("UPDATE drift SET told = 1 WHERE NOT told")
 

@@ -12,7 +12,7 @@ class Mutes:
     def set(self, mute: Mute) -> None:
         with self._database.transaction() as connection:
             values = mute.site, to_ms(mute.until.timestamp()), mute.reason
-            connection.execute("INSERT OR REPLACE INTO mutes VALUES (?, ?, ?)", values)
+            connection.execute("INSERT OR REPLACE INTO mutes (site, until, reason) VALUES (?, ?, ?)", values)
 
     def lift(self, site: str) -> None:
         with self._database.transaction() as connection:

@@ -1,4 +1,4 @@
-"""Which alerts each receiver is owed. Rows are written in the same transaction as their alerts."""
+"""The alerts that each receiver has yet to hear the end of. Rows are committed together with their alerts."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ class Outbox:
         self._routes: Mapping[str, Route] = {}
 
     def address_to(self, routes: Mapping[str, Route], now_ms: int) -> None:
-        """Queue for these receivers from now on. A new one inherits what the former ones were owed."""
+        """Queue for these receivers from now on. A new one takes over the alerts that waited for the former ones."""
         self._routes = routes
         with self._database.transaction() as connection:
             former = {name for (name,) in connection.execute("SELECT DISTINCT receiver FROM outbox")}
@@ -60,7 +60,7 @@ class Outbox:
             return
         with self._database.transaction() as connection:
             muted = self._mutes.active(now_ms)
-            owed = {
+            queued = {
                 (receiver, alert)
                 for receiver, alert in self._database.query_at_once(
                     f"SELECT receiver, alert FROM outbox WHERE alert IN {_LISTED}", 2, [_ids(changes)]
@@ -69,10 +69,10 @@ class Outbox:
             for change in changes:
                 alert = change.alert
                 if change.notify and change.what != "resolved":
-                    self._start(alert, [name for name in self._routes if (name, alert.id) not in owed], now_ms)
+                    self._start(alert, [name for name in self._routes if (name, alert.id) not in queued], now_ms)
                 if alert.end is not None and alert.site in muted:
                     connection.execute("DELETE FROM outbox WHERE alert = ? AND severity IS NULL", [alert.id])
-                    owed -= {(name, alert.id) for name in self._routes}
+                    queued -= {(name, alert.id) for name in self._routes}
             connection.execute(
                 f"UPDATE outbox SET changes = changes + 1, queued = coalesce(queued, ?) WHERE alert IN {_LISTED}",
                 [now_ms, _ids(changes)],
@@ -81,32 +81,34 @@ class Outbox:
     def _start(self, alert: Alert, receivers: Sequence[str], now_ms: int) -> None:
         if rows := [(name, alert.id, now_ms) for name in receivers if self._routes[name](alert)]:
             with self._database.transaction() as connection:
-                connection.executemany("INSERT OR IGNORE INTO outbox VALUES (?, ?, 0, ?, NULL, NULL)", rows)
+                connection.executemany(
+                    "INSERT OR IGNORE INTO outbox (receiver, alert, changes, queued) VALUES (?, ?, 0, ?)", rows
+                )
 
-    def owed(self, receiver: str, now_ms: int, only_pending: bool = False) -> list[OutboxEntry]:
+    def entries(self, receiver: str, now_ms: int, only_pending: bool = False) -> list[OutboxEntry]:
         """Oldest first."""
         ours = "FROM outbox WHERE receiver = ?" + (" AND queued IS NOT NULL" if only_pending else "")
         # Rows are read before alerts, so an alert is never older than its count of changes.
         rows = self._database.query(f"SELECT alert, changes, queued IS NOT NULL, severity, fired {ours}", [receiver])
         if not rows:
             return []
-        by_id, muted, owed = {alert: rest for alert, *rest in rows}, self._mutes.active(now_ms), []
+        by_id, muted, entries = {alert: rest for alert, *rest in rows}, self._mutes.active(now_ms), []
         for alert in self._results.alerts.page.all({f"id IN (SELECT alert {ours})": receiver}):
             if alert.id not in by_id:
                 continue
             changes, pending, known_as, fired_ms = by_id[alert.id]
             if alert.site not in muted or alert.severity == known_as:
-                owed.append(OutboxEntry(alert, changes, pending, known_as, fired_ms))
+                entries.append(OutboxEntry(alert, changes, pending, known_as, fired_ms))
             elif known_as and alert.end is not None:
-                owed.append(
+                entries.append(
                     OutboxEntry(msgspec.structs.replace(alert, severity=known_as), changes, True, known_as, fired_ms)
                 )
             elif known_as:
                 # No count of changes matches this one, so the escalation stays pending until the mute ends.
-                owed.append(
+                entries.append(
                     OutboxEntry(msgspec.structs.replace(alert, severity=known_as), -1, False, known_as, fired_ms)
                 )
-        return owed
+        return entries
 
     def delivered(
         self, receiver: str, firing: Sequence[OutboxEntry], resolved: Sequence[OutboxEntry], now_ms: int
@@ -120,7 +122,7 @@ class Outbox:
             )
             connection.executemany(
                 "DELETE FROM outbox WHERE alert = ? AND receiver = ? AND changes = ?",
-                [(owed.alert.id, receiver, owed.changes) for owed in resolved],
+                [(entry.alert.id, receiver, entry.changes) for entry in resolved],
             )
 
     def backlog(self, receiver: str, now_ms: int) -> tuple[int, int | None]:

@@ -29,7 +29,9 @@ class Profiles:
         values = [profile.kt, profile.rmsd, json.dumps(profile.darr), _pack(profile)] if profile else [None] * 4
         with self._database.transaction() as connection:
             connection.execute(
-                "INSERT OR REPLACE INTO profiles VALUES (?, ?, ?, ?, ?, ?, ?)", [site, str(date), source, *values]
+                "INSERT OR REPLACE INTO profiles (site, date, source, kt, rmsd, darr, ramps) "
+                "VALUES (?, ?, ?, ?, ?, ?, ?)",
+                [site, str(date), source, *values],
             )
 
     def forget(self, site: str, date: dt.date) -> None:

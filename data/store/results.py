@@ -39,7 +39,7 @@ class Results:
         return saved
 
     def delete_alerts(self, site: str, ended_before_ms: int) -> None:
-        """Faults stay, because they keep days out of calibration; and so does what a receiver is still owed."""
+        """Faults stay, because they keep days out of calibration. So does an alert that is still in the outbox."""
         with self._database.transaction() as connection:
             connection.execute(
                 "DELETE FROM alerts WHERE site = ? AND \"end\" < ? AND faults = '[]' AND id NOT IN (SELECT alert "

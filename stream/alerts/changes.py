@@ -1,46 +1,64 @@
-"""Episodes as the alerts that people read."""
+"""Turning changes of episodes into the alerts that people read."""
 
 from collections.abc import Callable
-from typing import Any
-
-from msgspec.structs import replace
+from dataclasses import dataclass
 
 from ...data.fleet import Fleet
 from ...data.records import Alert, AlertChange, What, content_id
 from ...data.settings import Site
-from ...models.ramps.scoring import CLASS_NAMES
+from ...models._arrays import Records
 from ...models.solar.station import to_datetime
-from .wording import describe_ramp
+from .episodes import CHANGE, EPISODE
 
+# In the order of the codes in `episodes`.
 _WHAT: tuple[What, ...] = ("opened", "escalated", "updated", "resolved", "reopened")
 
 
-def episode_change(
-    change: tuple[Any, ...], fleet: Fleet, kind: str, describe: Callable[[Site, Alert, int], Alert], now_ms: int | None
-) -> AlertChange:
-    """From one row of `episodes.CHANGE`. `describe` finishes the alert, given the class of its worst moment."""
-    site_number, what, time_ms, end_ms, episode = change
-    opened, start, last, _, is_open, critical, peak, sensor_number, window_s, level, delta, z = episode
-    site = fleet.sites[site_number]
-    alert = Alert(
-        id=content_id(site.id, kind, opened),
-        site=site.id,
-        kind=kind,
-        severity="critical" if critical else "warning",
-        start=to_datetime(start),
-        end=None if is_open else to_datetime(end_ms),
-        message="",
-        sensor=fleet.sensor_ids[sensor_number] if sensor_number >= 0 else None,
-        peak=to_datetime(peak),
-        window_s=window_s,
-        delta=round(delta, 6),
-        z=z,
-        last=to_datetime(last),
-    )
-    return AlertChange(_WHAT[what], describe(site, alert, level), notify=site.alerts.is_news(time_ms, now_ms))
+@dataclass(frozen=True)
+class Peak:
+    """The worst moment of an episode so far.
+
+    Attributes:
+        value: What was measured: for a ramp, its size in W/m².
+        reference: What it was judged by: for a ramp its Z score, and for a detector the limit that held then.
+        level: Its class, as an index into `CLASS_NAMES`.
+        window_s: For a ramp, the window that it was measured over.
+    """
+
+    value: float
+    reference: float
+    level: int
+    window_s: float
 
 
-def ramp_alert(site: Site, alert: Alert, level: int, provisional: bool) -> Alert:
-    what = f"{'simulated ' * site.simulated}irradiance {describe_ramp(alert.delta or 0, alert.window_s or 0)}"
-    message = f"{site.id}: {what} at {alert.sensor or 'a sensor since removed'}, {CLASS_NAMES[level]}"
-    return replace(alert, message=message, provisional=provisional)
+#: Gives an alert its message, and the figures that belong to its kind.
+Describe = Callable[[Site, Alert, Peak], Alert]
+
+
+def alert_changes(
+    changes: Records, fleet: Fleet, kind: str, describe: Describe, now_ms: int | None
+) -> list[AlertChange]:
+    """From rows of `CHANGE`, whose sites and sensors are numbered as in `fleet`."""
+    found = []
+    # Plain tuples are several times quicker to read than NumPy's records.
+    for row in changes.tolist():
+        change = dict(zip(CHANGE.names or (), row, strict=True))
+        episode = dict(zip(EPISODE.names or (), change["episode"], strict=True))
+        site = fleet.sites[change["site"]]
+        alert = Alert(
+            id=content_id(site.id, kind, episode["opened"]),
+            site=site.id,
+            kind=kind,
+            severity="critical" if episode["critical"] else "warning",
+            start=to_datetime(episode["start"]),
+            end=None if episode["open"] else to_datetime(change["end"]),
+            message="",
+            sensor=fleet.sensor_ids[episode["sensor"]] if episode["sensor"] >= 0 else None,
+            peak=to_datetime(episode["peak"]),
+            last=to_datetime(episode["last"]),
+            quiet_s=float(site.alerts.quiet),
+        )
+        peak = Peak(round(episode["delta"], 6), episode["z"], episode["level"], episode["window_s"])
+        is_news = site.alerts.is_news(change["time"], now_ms)
+        found.append(AlertChange(_WHAT[change["what"]], describe(site, alert, peak), notify=is_news))
+    return found

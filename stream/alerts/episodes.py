@@ -17,15 +17,15 @@ from ...models.solar.station import to_ms
 REMEMBERED_EPISODES = 128
 OPENED, ESCALATED, UPDATED, RESOLVED, REOPENED = range(5)
 _UNCHANGED = -1
-# Updates while ramps go on let an alert that a backlog opened become news once the readings are fresh.
+# An alert that old readings opened notifies nobody. Regular updates let it notify once the readings are fresh.
 _UPDATE_EVERY_MS = 60_000
 
-_EPISODE = np.dtype(
+EPISODE = np.dtype(
     [
-        ("opened", "i8"),  # The ramp that made it. Unlike `start`, this never moves.
+        ("opened", "i8"),  # The time of the ramp that opened it, which gives the alert its id and never moves.
         ("start", "i8"),
         ("last", "i8"),
-        ("told", "i8"),  # `last` as of the latest change.
+        ("told", "i8"),  # What `last` was when a change was last published.
         ("open", "i8"),
         ("critical", "i8"),
         ("peak", "i8"),
@@ -38,14 +38,14 @@ _EPISODE = np.dtype(
 )
 _RULE = np.dtype([("min_ramp", "f8"), ("quiet", "i8"), ("escalate", "i8")])
 #: What happened, at which event time, and the episode as it then stood.
-CHANGE = np.dtype([("site", "i8"), ("what", "i8"), ("time", "i8"), ("end", "i8"), ("episode", _EPISODE)])
+CHANGE = np.dtype([("site", "i8"), ("what", "i8"), ("time", "i8"), ("end", "i8"), ("episode", EPISODE)])
 
 
 class EpisodeTracker:
     def __init__(self, settings: Sequence[AlertSettings]) -> None:
         self._rules = np.array([(each.min_ramp, to_ms(each.quiet), each.escalate) for each in settings], _RULE)
         self.state: Records = np.zeros(
-            len(settings), [("clock", "i8"), ("count", "i8"), ("episodes", _EPISODE, (REMEMBERED_EPISODES,))]
+            len(settings), [("clock", "i8"), ("count", "i8"), ("episodes", EPISODE, (REMEMBERED_EPISODES,))]
         )
         self.state["clock"] = NEVER
 

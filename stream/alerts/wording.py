@@ -4,22 +4,25 @@ from collections.abc import Sequence
 
 from ...data.records import SensorFault
 from ...data.settings import Site
+from ...models.ramps.scoring import CLASS_NAMES
 
 _NAMED = 3
 _UNITS_S = (("years", 365.25 * 86400), ("days", 86400), ("h", 3600), ("min", 60))
-#: What to do about each kind of alert, in a line. docs/alerts.md has more.
-ADVICE = {
-    "ramp": "Expect the plant's output to swing.",
-    "silent": "Check the logger's power and its link.",
-    "stuck": "Check the sensor, its cable and the logger's input.",
-    "clock_skew": "Set the logger's clock, and check its time zone.",
-    "wrong_unit": "Set the sensor's unit or scale in the configuration.",
-    "misaligned": "Check the logger's time zone, and the sign of the site's longitude.",
-    "ramp_warning": "A ramp is likely: curtail, or ready the battery.",
-    "plant_ramp": "Check the plant's meter and its ramp controller.",
-    "class_drift": "Check that the sensors are as they were; if a calibration is pinned, unpin it.",
-    "sensor_drift": "Clean and level the sensor, and look for new shade.",
-}
+
+
+def marked(noun: str, site: Site) -> str:
+    """The noun, called simulated if the site is."""
+    return f"simulated {noun}" if site.simulated else noun
+
+
+def sensor_name(sensor: str | None) -> str:
+    return sensor or "a sensor since removed"
+
+
+def ramp_message(site: Site, sensor: str | None, delta: float, window_s: float, level: int) -> str:
+    """`delta` is in W/m², and `level` indexes `CLASS_NAMES`."""
+    ramp = f"{marked('irradiance', site)} {describe_ramp(delta, window_s)}"
+    return f"{site.id}: {ramp} at {sensor_name(sensor)}, {CLASS_NAMES[level]}"
 
 
 def describe_ramp(delta: float, window_s: float) -> str:

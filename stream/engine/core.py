@@ -2,74 +2,29 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
+from msgspec.structs import replace
 
 from ...data.fleet import Fleet
 from ...data.readings import Outcome, Readings, groups, screen
-from ...data.records import Alert, AlertChange, CalibrationRecord, Day, Events, content_id, is_provisional
+from ...data.records import Alert, AlertChange, CalibrationRecord, content_id, is_provisional
 from ...data.settings import Site
-from ...models._arrays import NEVER, Bools, Codes, Floats, Ints, Records
-from ...models.quality.faults import FaultTransition
+from ...models._arrays import NEVER, Bools, Codes, Ints, Records
 from ...models.quality.limits import without_sentinels
 from ...models.ramps.scoring import score_ramps
 from ...models.solar.sun import Sun, SunTables
-from ..alerts.changes import episode_change, ramp_alert
+from ..alerts.changes import Peak, alert_changes
 from ..alerts.episodes import EpisodeTracker
-from .detectors.base import Detector
-from .detectors.plant_ramp import PlantRampDetector
-from .health import Health
+from ..alerts.wording import ramp_message
+from .detectors.base import Detector, NewReadings
+from .detectors.loading import detector_types
+from .health import Evidence, Health
+from .output import Output, Processed
 from .sensor_group import SensorGroup
-
-if TYPE_CHECKING:
-    from .detectors.ramp_warning import Forecaster
 
 # Small enough for the columns that pass between the trackers to stay in the processor's cache.
 _CHUNK = 8192
-
-
-@dataclass
-class Output:
-    """What an input brought about, in order for each site. A record with an id seen before replaces it."""
-
-    events: Events = field(default_factory=Events)
-    alerts: list[AlertChange] = field(default_factory=list)
-    days: list[Day] = field(default_factory=list)
-
-    def __bool__(self) -> bool:
-        return bool(self.events or self.alerts or self.days)
-
-    def extend(self, other: "Output") -> None:
-        self.events += other.events
-        self.alerts += other.alerts
-        self.days += other.days
-
-
-@dataclass(frozen=True)
-class Processed:
-    """A batch's output, and for each reading its `Outcome`, any physical limit broken, and its solar day.
-
-    Attributes:
-        readings: The batch, with sentinels turned into NaN.
-    """
-
-    readings: Readings
-    outcome: Codes
-    limit: Floats
-    day: Ints
-    output: Output
-
-    @property
-    def to_store(self) -> Bools:
-        """The readings that history should keep."""
-        return self.outcome <= Outcome.LATE
-
-    @property
-    def to_journal(self) -> Bools:
-        """Those and the refused ones, which bear on sensor health. A repeat changes nothing in the engine."""
-        return np.not_equal(self.outcome, Outcome.DUPLICATE)
 
 
 class Engine:
@@ -84,11 +39,12 @@ class Engine:
         self.episodes = EpisodeTracker([site.alerts for site in fleet.sites])
         self.health = Health(fleet)
         self.calibrations: dict[str, CalibrationRecord] = {}
-        with_plants = [site for site in fleet.sites if "plant_ramp" in site.alert_kinds]
-        self.plants = PlantRampDetector(fleet, with_plants) if with_plants else None
-        self.forecaster = _forecaster(fleet)
-        self.parts: list[Detector] = [part for part in (self.plants, self.forecaster) if part]
-
+        #: Those that some site has turned on, by their kind of alert.
+        self.detectors: dict[str, Detector] = {
+            detector.kind: detector(fleet, sites)
+            for detector in detector_types()
+            if (sites := [site for site in fleet.sites if detector.runs_at(site)])
+        }
         self._sun = SunTables([site.station for site in fleet.sites])
         self._group_of = np.empty(len(fleet.sensor_ids), np.int64)
         self._row_of = np.empty(len(fleet.sensor_ids), np.int64)
@@ -111,7 +67,7 @@ class Engine:
         count = len(readings)
         readings = Readings(readings.names, readings.sensor, readings.time_ms, without_sentinels(readings.ghi))
         result = Processed(readings, np.empty(count, np.int8), np.empty(count), np.empty(count, np.int64), Output())
-        transitions: list[tuple[int, FaultTransition, int]] = []
+        evidence: list[Evidence] = []
         for start in range(0, count, _CHUNK):
             rows = slice(start, start + _CHUNK)
             chunk = readings[rows]
@@ -120,17 +76,17 @@ class Engine:
             outcome, result.limit[rows] = screen(chunk.time_ms, chunk.ghi, sun, clock_ms)
             arrivals_ms = np.full(len(chunk), NEVER if clock_ms is None else clock_ms)
             for group, own in self._by_group(chunk.sensor):
-                transitions += self._check(group, chunk[own], sun[own], outcome[own], arrivals_ms[own])
+                evidence += self._check(group, chunk[own], sun[own], outcome[own], arrivals_ms[own])
                 if not (passed := outcome[own] == Outcome.SCORED).all():
                     own = np.arange(len(chunk))[own][passed]
-                outcome[own] = self._take(group, chunk[own], sun[own], now_ms, result.output)
+                outcome[own] = self._score(group, chunk[own], sun[own], now_ms, result.output)
             result.outcome[rows], result.day[rows] = outcome, sun.day
-        result.output.alerts += self.health.update(transitions, now_ms) + self.health.renotify(self.newest_ms, now_ms)
+        result.output.alerts += self.health.update(evidence, now_ms) + self.health.renotify(self.newest_ms, now_ms)
         return result
 
     def look_ahead(self, now_ms: int | None) -> Output:
-        """Run the forecasts that `detect` has left, so that its own output need not wait for them."""
-        return Output(alerts=self.forecaster.run(now_ms) if self.forecaster else [])
+        """Run the forecasts that `detect` has put off, so that its own output need not wait for them."""
+        return Output(alerts=[change for each in self.detectors.values() for change in each.look_ahead(now_ms)])
 
     def advance(self, now_ms: int, idle: Bools | None = None) -> Output:
         """Let time pass for sensors that have stopped reporting (by default, all): publish what is over.
@@ -145,12 +101,12 @@ class Engine:
             output.days += group.as_days(group.days.flush(idle[group.sensors], now_ms))
         idle_sites = np.logical_and.reduceat(idle, self.fleet.first_sensor)
         output.alerts = self._as_alert_changes(self.episodes.flush(idle_sites, now_ms), now_ms)
-        output.alerts += [change for part in self.parts for change in part.flush(idle_sites, now_ms)]
+        output.alerts += [change for each in self.detectors.values() for change in each.flush(idle_sites, now_ms)]
         return output
 
     def notice_silence(self, now_ms: int, idle: Bools, unheard: Bools) -> Output:
-        """Call sensors silent: `unheard` ones by the wall clock, and `idle` ones by their neighbours' stamps."""
-        transitions = []
+        """Open `silent` alerts. `unheard` sensors are judged by the wall clock, `idle` ones by their site's stamps."""
+        evidence = []
         for group in self.sensor_groups:
             heard = group.timeliness.heard_ms != NEVER
             row = np.flatnonzero((unheard[group.sensors] | idle[group.sensors] & heard) & ~group.timeliness.silent)
@@ -159,10 +115,8 @@ class Engine:
             neighbours_ms = np.maximum(self.episodes.state["clock"][site], group.timeliness.heard_ms[row])
             time_ms = np.where(unheard[sensor], now_ms, neighbours_ms)
             found = group.timeliness.notice(row, time_ms, self._sun.locate(site, time_ms))
-            transitions += [
-                (int(sensor[transition.row]), transition, int(time_ms[transition.row])) for transition in found
-            ]
-        return Output(alerts=self.health.update(transitions, now_ms))
+            evidence += [Evidence(int(sensor[each.row]), each, int(time_ms[each.row])) for each in found]
+        return Output(alerts=self.health.update(evidence, now_ms))
 
     def newest_ms(self, site: int) -> int:
         """The slot of the site's newest scored reading, or `NEVER`."""
@@ -173,8 +127,8 @@ class Engine:
         if (site := self.fleet.site_index.get(record.site)) is not None:
             self.calibrations[record.site] = record
             self.group_at(site)[0].calibrate(site, record)
-            if self.forecaster:
-                self.forecaster.calibrate(record.site, record)
+            for detector in self.detectors.values():
+                detector.calibrate(record.site, record)
 
     def group_at(self, site: int) -> tuple[SensorGroup, slice]:
         """The sensor group that holds a site's sensors, and their rows in it."""
@@ -186,7 +140,7 @@ class Engine:
         opened = self.episodes.open_since()
         faults = {episode.id for episode in self.health.episodes.values() if episode.standing}
         ramps = {content_id(self.fleet.sites[site].id, "ramp", opened_ms) for site, opened_ms in opened.items()}
-        return faults.union(ramps, *(part.open_alert_ids() for part in self.parts))
+        return faults.union(ramps, *(detector.open_alert_ids() for detector in self.detectors.values()))
 
     def _by_group(self, sensor: Ints) -> list[tuple[SensorGroup, Ints | slice]]:
         if len(self.sensor_groups) == 1:
@@ -195,12 +149,12 @@ class Engine:
 
     def _check(
         self, group: SensorGroup, readings: Readings, sun: Sun, outcome: Codes, arrived_ms: Ints
-    ) -> Iterator[tuple[int, FaultTransition, int]]:
+    ) -> Iterator[Evidence]:
         for transition in group.check(self._row_of[readings.sensor], readings, sun, outcome, arrived_ms):
             shown_ms = arrived_ms if transition.cause == "skew" else readings.time_ms
-            yield int(readings.sensor[transition.row]), transition, int(shown_ms[transition.row])
+            yield Evidence(int(readings.sensor[transition.row]), transition, int(shown_ms[transition.row]))
 
-    def _take(self, group: SensorGroup, readings: Readings, sun: Sun, now_ms: int | None, output: Output) -> Codes:
+    def _score(self, group: SensorGroup, readings: Readings, sun: Sun, now_ms: int | None, output: Output) -> Codes:
         outcome = group.sequencer.update(self._row_of[readings.sensor], sun.slot, np.isnan(readings.ghi))
         if not (new := outcome <= Outcome.MISSING).all():
             readings, sun = readings[new], sun[new]
@@ -215,39 +169,32 @@ class Engine:
         periodogram = group.wavelets.update(row, ghi, sun)
         output.days += group.as_days(group.days.update(row, ghi, sun, periodogram))
         group.gauges.update(row, time_ms, ghi, sun, delta, scores)
-        if self.plants:
-            output.alerts += self.plants.take(sensor, sun.slot, ghi, now_ms)
-        if self.forecaster:
-            self.forecaster.note(sensor, ghi, sun, group.step_s, periodogram)
+        new_readings = NewReadings(sensor, ghi, sun, group.step_s, periodogram)
+        for detector in self.detectors.values():
+            output.alerts += detector.detect(new_readings, now_ms)
         return outcome
 
     def _as_alert_changes(self, changes: Records, now_ms: int | None) -> list[AlertChange]:
-        def describe(site: Site, alert: Alert, level: int) -> Alert:
-            return ramp_alert(site, alert, level, is_provisional(self.calibrations.get(site.id), site.windows_s))
+        return alert_changes(changes, self.fleet, "ramp", self._describe_ramp, now_ms)
 
-        return [episode_change(change, self.fleet, "ramp", describe, now_ms) for change in changes.tolist()]
-
-
-def _forecaster(fleet: Fleet) -> "Forecaster | None":
-    if not (sites := [site for site in fleet.sites if site.forecast.probability or site.forecast.motion]):
-        return None
-    from .detectors.ramp_warning import Forecaster  # Only then is river loaded.
-
-    return Forecaster(fleet, sites)
+    def _describe_ramp(self, site: Site, alert: Alert, peak: Peak) -> Alert:
+        return replace(
+            alert,
+            message=ramp_message(site, alert.sensor, peak.value, peak.window_s, peak.level),
+            window_s=peak.window_s,
+            delta=peak.value,
+            z=peak.reference,
+            provisional=is_provisional(self.calibrations.get(site.id), site.windows_s),
+        )
 
 
 def compile_loops(fleet: Fleet) -> None:
     """Load or compile the inner loops now, on a throwaway engine, so that the first reading does not wait."""
-    unlike = {
-        (site.plant and site.plant.live, site.forecast.probability or site.forecast.motion): site
-        for site in fleet.sites
-    }
-    engine = Engine(Fleet(list(unlike.values())))
-    first = engine.fleet.first_sensor
-    engine.process(Readings(engine.fleet.sensor_ids, first, 0 * first, np.zeros(len(first))))
+    one_of_each = {tuple(each.runs_at(site) for each in detector_types()): site for site in fleet.sites}
+    engine = Engine(Fleet(list(one_of_each.values())))
+    first, everyone = engine.fleet.first_sensor, np.ones(len(engine.fleet.sensor_ids), bool)
+    engine.process(Readings(engine.fleet.sensor_ids, first, np.zeros_like(first), np.zeros(len(first))))
     engine.advance(0)
-    engine.notice_silence(0, *np.ones((2, len(engine.fleet.sensor_ids)), bool))
-    if any(site.forecast.motion for site in fleet.sites):
-        from ...models.forecast.motion import cloud_motion
-
-        cloud_motion(np.random.default_rng(0).random((3, 64)), np.eye(3, 2), 1)
+    engine.notice_silence(0, everyone, everyone)
+    for detector in engine.detectors.values():
+        detector.compile_loops(fleet.sites)

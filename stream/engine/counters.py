@@ -8,7 +8,7 @@ import numpy as np
 from ...data.fleet import Fleet
 from ...data.readings import Outcome
 from ...models._arrays import Codes, Ints
-from .core import Output
+from .output import Output
 
 
 class Counters:

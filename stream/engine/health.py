@@ -2,18 +2,28 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
 
 import msgspec
 
+from ...data.alert_life_cycle import change_between, reopens
 from ...data.fleet import Fleet
-from ...data.records import Alert, AlertChange, SensorFault, What, content_id, finite
+from ...data.records import Alert, AlertChange, SensorFault, content_id, finite
 from ...data.settings import Site
 from ...models.quality.faults import KIND_OF, FaultKind, FaultTransition
-from ...models.solar.station import to_datetime, to_ms
+from ...models.solar.station import to_datetime
 from ..alerts.wording import describe_faults
 
 # An alert must fit in one Kafka message.
 _MAX_LISTED = 1000
+
+
+class Evidence(NamedTuple):
+    """A fault that began or ended at a sensor of the fleet, and the time of the reading or clock that showed it."""
+
+    sensor: int
+    transition: FaultTransition
+    shown_ms: int
 
 
 class FaultEpisode(msgspec.Struct):
@@ -42,6 +52,10 @@ class FaultEpisode(msgspec.Struct):
         count = len(site.sensors)
         return len(self.standing) >= count and len({fault.sensor for fault in self.standing.values()}) >= count
 
+    def is_over(self, site: Site, time_ms: int) -> bool:
+        """Whether a fault that begins then belongs to a new alert."""
+        return not self.standing and not reopens(self.last_end, to_datetime(time_ms), site.alerts.quiet)
+
     def end(self, key: str, time_ms: int) -> None:
         fault = self.standing.pop(key)
         self.ended.append(msgspec.structs.replace(fault, end=max(to_datetime(time_ms), fault.start)))
@@ -62,6 +76,7 @@ class FaultEpisode(msgspec.Struct):
             sensor=(standing or self.ended)[0].sensor,
             faults=tuple(sorted(faults, key=lambda fault: (fault.start, fault.sensor))),
             revision=self.revision,
+            quiet_s=float(site.alerts.quiet),
         )
 
     @property
@@ -74,19 +89,19 @@ class Health:
         self._fleet = fleet
         self.episodes: dict[tuple[int, FaultKind], FaultEpisode] = {}
         # Open alerts that only old readings have shown so far.
-        self._untold: set[tuple[int, FaultKind]] = set()
+        self._not_notified: set[tuple[int, FaultKind]] = set()
 
-    def update(self, transitions: Iterable[tuple[int, FaultTransition, int]], now_ms: int | None) -> list[AlertChange]:
-        """Take transitions, each with its sensor and the time of its evidence. Each alert changes once at most."""
+    def update(self, evidence: Iterable[Evidence], now_ms: int | None) -> list[AlertChange]:
+        """Begin and end faults. However many of them an alert has, it changes once at most."""
         touched: dict[str, tuple[int, FaultEpisode, Alert | None]] = {}
         news: set[str] = set()
-        for sensor, transition, shown_ms in transitions:
+        for sensor, transition, shown_ms in evidence:
             number, kind = int(self._fleet.site_of[sensor]), KIND_OF[transition.cause]
             site, name = self._fleet.sites[number], self._fleet.sensor_ids[sensor]
             episode, key = self.episodes.get((number, kind)), f"{transition.cause} {name}"
             if kind not in site.health.checks or transition.on == (episode is not None and key in episode.standing):
                 continue
-            if episode is None or (transition.on and _is_over(episode, site, transition.time_ms)):
+            if episode is None or (transition.on and episode.is_over(site, transition.time_ms)):
                 episode = self.episodes[number, kind] = FaultEpisode(site.id, kind, transition.time_ms)
             if episode.id not in touched:
                 touched[episode.id] = number, episode, episode.alert(site) if episode.revision else None
@@ -103,24 +118,23 @@ class Health:
         changes = []
         for number, episode, before in touched.values():
             alert = episode.alert(self._fleet.sites[number])
-            notify = alert.id in news and (alert.end is None or before is not None)
-            changes.append(AlertChange(_what(before, alert), alert, notify))
-            if not notify:
-                self._untold.add((number, episode.kind))
+            changes.append(change := change_between(before, alert, is_news=alert.id in news))
+            if not change.notify:
+                self._not_notified.add((number, episode.kind))
         return changes
 
     def renotify(self, newest_ms: Callable[[int], int], now_ms: int | None) -> list[AlertChange]:
         """Alerts that a backlog opened and that still stand, once their site's readings are fresh."""
         changes = []
-        for number, kind in sorted(self._untold):
+        for number, kind in sorted(self._not_notified):
             site, episode = self._fleet.sites[number], self.episodes[number, kind]
             if not episode.standing or site.alerts.is_news(newest_ms(number), now_ms):
-                self._untold.remove((number, kind))
+                self._not_notified.remove((number, kind))
                 changes += [AlertChange("updated", episode.alert(site), notify=True)] if episode.standing else []
         return changes
 
     def republish(self) -> list[AlertChange]:
-        """Every alert as it stands, for after a restore. A silence needs no reading to be current."""
+        """Every alert as it stands, for after a restore. Only a silence is news without a fresh reading."""
         alerts = [episode.alert(self._fleet.sites[number]) for (number, _), episode in self.episodes.items()]
         return [AlertChange("updated", a, notify=a.kind == "silent" and a.end is None) for a in alerts]
 
@@ -133,17 +147,4 @@ class Health:
                     if not checked or fault.sensor not in kept:
                         episode.end(key, max(newest_ms[episode.site], episode.opened_ms))
                 self.episodes[number, episode.kind] = episode
-                self._untold.add((number, episode.kind))
-
-
-def _is_over(episode: FaultEpisode, site: Site, time_ms: int) -> bool:
-    return not episode.standing and time_ms > to_ms(episode.last_end.timestamp() + site.alerts.quiet)
-
-
-def _what(before: Alert | None, alert: Alert) -> What:
-    if before is None:
-        return "opened"
-    if (before.end is None) != (alert.end is None):
-        return "reopened" if alert.end is None else "resolved"
-    worse = alert.end is None and (before.severity, alert.severity) == ("warning", "critical")
-    return "escalated" if worse else "updated"
+                self._not_notified.add((number, episode.kind))

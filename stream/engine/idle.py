@@ -25,6 +25,10 @@ class IdleTracker:
         self._arrived_s = np.full(sensors, np.nan)
         self._patience_s = np.full(sensors, _MIN_PATIENCE_S)
 
+    def restart(self, now_s: float) -> None:
+        """Sensors that have not been heard yet are overdue only from now on."""
+        self._started_s = now_s
+
     def heard(self, sensor: Ints, now_s: float) -> None:
         gap_s = np.nan_to_num(now_s - self._arrived_s[sensor])
         patience_s = np.maximum(_SLACK * gap_s + _MIN_PATIENCE_S, _FORGETTING * self._patience_s[sensor])
@@ -36,5 +40,5 @@ class IdleTracker:
         return np.asarray(since_s > np.maximum(self._patience_s, at_least_s))
 
     def unheard(self, now_s: float) -> Bools:
-        """Quiet for as long as a silence takes, counted from this watch's start at the earliest."""
+        """The sensors that have sent nothing for their site's `silent_after`."""
         return self.idle(now_s, self._silent_after_s)

@@ -36,7 +36,7 @@ _DIRECTIONS = np.array(["up", "down"], dtype=object)
 
 
 class SensorGroup:
-    """Rows of its arrays stand for `sensors`, which are numbers in the fleet."""
+    """Row n of each of its arrays belongs to the sensor whose number in the fleet is `sensors[n]`."""
 
     def __init__(self, fleet: Fleet, sites: Sequence[int]) -> None:
         first = fleet.sites[sites[0]]

@@ -1,18 +1,23 @@
-"""Taking a snapshot of an engine, and restoring it even after the configuration has changed."""
+"""Taking a snapshot of an engine, and restoring it even after the configuration or the release has changed.
+
+Arrays and their fields are restored by name, onto a new engine. Whatever the snapshot lacks keeps its default.
+"""
 
 import itertools
 
 import msgspec
 import numpy as np
 
+from ...data.errors import StoreError
+from ...data.fleet import Fleet
 from ...data.records import CalibrationRecord
 from ...data.store.snapshots import Snapshot
-from ...models._arrays import Ints, Records
+from ...models._arrays import Ints, Records, State
 from ...models.solar.station import Station
+from ..alerts.episodes import EpisodeTracker
 from .core import Engine
 from .detectors.base import Detector
 from .health import FaultEpisode
-from .sensor_group import SensorGroup
 
 
 class _SavedSite(msgspec.Struct):
@@ -27,34 +32,40 @@ class _SavedGroup(msgspec.Struct):
 
 
 class _Layout(msgspec.Struct):
+    """What the arrays' rows stand for, and the state that is not in arrays."""
+
     sites: list[_SavedSite]
     sensor_groups: list[_SavedGroup] = msgspec.field(name="banks")
-    calibrations: list[CalibrationRecord]
-    faults: list[FaultEpisode]
-    parts: dict[str, list[str]]
+    calibrations: list[CalibrationRecord] = []
+    faults: list[FaultEpisode] = []
+    detector_sites: dict[str, list[str]] = msgspec.field(name="parts", default_factory=dict)
 
 
 def take_snapshot(engine: Engine, spare: Snapshot | None = None) -> Snapshot:
     """A copy, so the engine may go on while it is written.
 
-    An earlier one of this engine can be given to overwrite, which is far quicker than touching new memory.
+    An earlier snapshot of this engine can be given to overwrite, which is far quicker than touching new memory.
     """
     layout = _Layout(
         [_SavedSite(site.id, site.station, site.sensor_ids) for site in engine.fleet.sites],
         [_SavedGroup(group.windows_s, group.sensors.tolist()) for group in engine.sensor_groups],
         list(engine.calibrations.values()),
         list(engine.health.episodes.values()),
-        {part.kind: list(part.fleet.site_index) for part in engine.parts},
+        {kind: list(detector.fleet.site_index) for kind, detector in engine.detectors.items()},
     )
     arrays = {"episodes": engine.episodes.state}
     for number, group in enumerate(engine.sensor_groups):
         arrays |= {f"{name}_{number}": state for name, state in group.state.items()}
-    for part in engine.parts:
-        arrays |= {f"{part.kind}_{name}": state for name, state in (part.sensor_state() | part.site_state()).items()}
+    for kind, detector in engine.detectors.items():
+        arrays |= {f"{kind}_{name}": state for name, state in (detector.sensor_state() | _site_state(detector)).items()}
     copies = {
         name: _copy(state, spare.arrays[name] if spare else np.empty_like(state)) for name, state in arrays.items()
     }
     return Snapshot(msgspec.json.encode(layout), copies)
+
+
+def _site_state(detector: Detector) -> State:
+    return {"episodes": detector.episodes.state} | detector.site_state()
 
 
 def _copy(state: Records, target: Records) -> Records:
@@ -70,47 +81,75 @@ def restore(engine: Engine, snapshot: Snapshot) -> None:
     for record in layout.calibrations:
         engine.calibrate(record)
 
-    # The fleet's number for each saved sensor: by name for alerts, and stricter for the rest.
-    by_name, unchanged = [], []
-    for site in layout.sites:
-        now = fleet.sites[fleet.site_index[site.id]] if site.id in fleet.site_index else None
-        same = set(now.sensor_ids) if now is not None and now.station == site.station else set()
-        by_name += [fleet.sensor_index.get(name, -1) for name in site.sensors]
-        unchanged += [fleet.sensor_index[name] if name in same else -1 for name in site.sensors]
-
+    _, unchanged = _unchanged(layout.sites, fleet)
     for (number, saved), group in itertools.product(enumerate(layout.sensor_groups), engine.sensor_groups):
-        _restore_group(group, saved, np.array(unchanged)[saved.sensors], snapshot, number)
-    for row, site in enumerate(layout.sites):
-        if site.id in fleet.site_index:
-            engine.episodes.state[fleet.site_index[site.id]] = snapshot.arrays["episodes"][row]
-    sensors = engine.episodes.state["episodes"]["sensor"]
-    sensors[...] = np.array([*by_name, -1])[sensors]
-    for part in engine.parts:
-        _restore_part(part, layout, snapshot)
+        _, rows, saved_rows = np.intersect1d(group.sensors, unchanged[saved.sensors], return_indices=True)
+        for name, state in group.state.items():
+            if saved.windows_s == group.windows_s or name not in group.window_state:
+                _restore_rows(state, rows, snapshot, f"{name}_{number}", saved_rows)
+
+    # Ramp alerts go on even where their sensors start afresh, so these are matched by name alone.
+    sites = _numbers([fleet.site_index.get(site.id, -1) for site in layout.sites])
+    sensors = _numbers([fleet.sensor_index.get(name, -1) for site in layout.sites for name in site.sensors])
+    _restore_rows(engine.episodes.state, sites[sites >= 0], snapshot, "episodes", np.flatnonzero(sites >= 0))
+    _renumber_sensors(engine.episodes, sensors)
+
+    by_id = {site.id: site for site in layout.sites}
+    for kind, detector in engine.detectors.items():
+        _restore_detector(detector, [by_id[site] for site in layout.detector_sites.get(kind, ())], snapshot)
+
     newest_ms = {site: engine.newest_ms(number) for site, number in fleet.site_index.items()}
-    engine.health.restore(layout.faults, {fleet.sensor_ids[n] for n in unchanged if n >= 0}, newest_ms)
+    engine.health.restore(layout.faults, {fleet.sensor_ids[n] for n in unchanged.tolist() if n >= 0}, newest_ms)
 
 
-def _restore_group(group: SensorGroup, saved: _SavedGroup, sensors: Ints, snapshot: Snapshot, number: int) -> None:
-    _, rows, saved_rows = np.intersect1d(group.sensors, sensors, return_indices=True)
-    for name, state in group.state.items():
-        if len(rows) and (saved.windows_s == group.windows_s or name not in group.window_state):
-            state[rows] = snapshot.arrays[f"{name}_{number}"][saved_rows]
+def _numbers(values: list[int]) -> Ints:
+    return np.array(values, np.int64)
 
 
-def _restore_part(part: Detector, layout: _Layout, snapshot: Snapshot) -> None:
-    fleet, by_id = part.fleet, {site.id: site for site in layout.sites}
-    # The part's number for each saved site and sensor, or -1.
+def _unchanged(saved_sites: list[_SavedSite], fleet: Fleet) -> tuple[Ints, Ints]:
+    """The fleet's number for each saved site, and for each saved sensor; -1 if its state no longer holds."""
     sites, sensors = [], []
-    for saved in (by_id[site] for site in layout.parts.get(part.kind, ())):
+    for saved in saved_sites:
         number = fleet.site_index.get(saved.id, -1)
-        sites.append(number if number >= 0 and fleet.sites[number].station == saved.station else -1)
-        same = set(fleet.sites[number].sensor_ids) if sites[-1] >= 0 else set()
-        sensors += [fleet.sensor_index[name] if name in same else -1 for name in saved.sensors]
-    site_state = part.site_state()
-    for rows, arrays in ((np.array(sites), site_state), (np.array(sensors), part.sensor_state())):
-        for name, state in arrays.items() if len(rows) else ():
-            state[rows[rows >= 0]] = snapshot.arrays[f"{part.kind}_{name}"][rows >= 0]
-    worst = site_state["episodes"]["episodes"]["sensor"]
-    worst[...] = np.array([*sensors, -1])[worst if sensors else -1]
-    part.restored()
+        is_same = number >= 0 and fleet.sites[number].station == saved.station
+        kept = set(fleet.sites[number].sensor_ids) if is_same else set()
+        sites.append(number if is_same else -1)
+        sensors += [fleet.sensor_index[name] if name in kept else -1 for name in saved.sensors]
+    return _numbers(sites), _numbers(sensors)
+
+
+def _restore_detector(detector: Detector, saved_sites: list[_SavedSite], snapshot: Snapshot) -> None:
+    sites, sensors = _unchanged(saved_sites, detector.fleet)
+    for numbers, arrays in ((sites, _site_state(detector)), (sensors, detector.sensor_state())):
+        for name, state in arrays.items():
+            kept = np.flatnonzero(numbers >= 0)
+            _restore_rows(state, numbers[kept], snapshot, f"{detector.kind}_{name}", kept)
+    _renumber_sensors(detector.episodes, sensors)
+    detector.restored()
+
+
+def _renumber_sensors(episodes: EpisodeTracker, new_number: Ints) -> None:
+    """Each episode names the sensor of its worst moment by number, or has -1 for none."""
+    sensors = episodes.state["episodes"]["sensor"]
+    sensors[...] = np.append(new_number, -1)[sensors if len(new_number) else -1]
+
+
+def _restore_rows(state: Records, rows: Ints, snapshot: Snapshot, name: str, saved_rows: Ints) -> None:
+    if len(rows) and name in snapshot.arrays:
+        _copy_by_name(state, rows, snapshot.arrays[name], saved_rows, name)
+
+
+def _copy_by_name(state: Records, rows: Ints, saved: Records, saved_rows: Ints, name: str) -> None:
+    """NumPy itself would assign one record to another by the position of its fields."""
+    fields, saved_fields = state.dtype.names or (), saved.dtype.names or ()
+    fits = bool(fields) == bool(saved_fields) and (bool(fields) or np.can_cast(saved.dtype, state.dtype))
+    if state.shape[1:] != saved.shape[1:] or not fits:
+        raise StoreError(
+            f"{name} in the snapshot has another shape or type than this rampwatch uses, and no migration covers "
+            "that; the snapshot is untouched, so go back to the release that wrote it"
+        )
+    if state.dtype == saved.dtype or not fields:
+        state[rows] = saved[saved_rows]
+        return
+    for field in set(fields).intersection(saved_fields):
+        _copy_by_name(state[field], rows, saved[field], saved_rows, f"{name}.{field}")

@@ -42,8 +42,8 @@ class SiteView:
     def of(cls, engine: Engine, number: int) -> "SiteView":
         group, rows = engine.group_at(number)
         site = engine.fleet.sites[number]
-        ahead, plants = engine.forecaster, engine.plants
-        forecasts = (ahead.forecasting(site.id), ahead.motion(site.id)) if ahead else (None, None)
+        detectors = engine.detectors.values()
+        outlook = {name: value for each in detectors for name, value in each.outlook(site.id).items()}
         slot: Ints = group.sequencer.newest_slot[rows]
         return cls(
             site=site,
@@ -53,8 +53,8 @@ class SiteView:
             ramps=group.gauges.ramps[rows].copy(),
             wavelet_power=group.wavelets.recent(rows, slot),
             calibration=engine.calibrations.get(site.id),
-            outlook=Outlook(*forecasts, plants.output(site.id) if plants else None),
-            forecasts=ahead.newest(site.id) if ahead else [],
+            outlook=Outlook(**outlook),
+            forecasts=[forecast for each in detectors for forecast in each.sensor_forecasts(site.id)],
         )
 
     @property
@@ -156,7 +156,7 @@ def site_status(site: Site, live: LiveFigures, store: Store) -> SiteStatus:
 def _sensor_status(view: SiteView, row: int) -> SensorStatus:
     sensor, gauge, newest_ms = view.site.sensors[row], view.newest[row], view.newest_ms[row]
     shown = gauge["time_ms"] != NEVER
-    ramps = zip(view.site.windows_s, view.windows[row].tolist(), strict=True)
+    ramps = zip(view.site.windows_s, view.windows[row][["delta", "z", "level"]].tolist(), strict=True)
     wavelet = zip(view.persistence_s.tolist(), view.wavelet_power[row].tolist(), strict=True)
     return SensorStatus(
         id=sensor.id,
@@ -168,7 +168,7 @@ def _sensor_status(view: SiteView, row: int) -> SensorStatus:
         clear_sky=float(gauge["clear_sky"]) if shown else None,
         ramps={
             window_key(window_s): LatestRamp(round(delta, 6), finite(z), CLASS_NAMES[level])
-            for window_s, (delta, z, level, *_) in ramps
+            for window_s, (delta, z, level) in ramps
             if shown and level >= 0
         },
         wavelet=[RecentWavelet(persistence_s, cf_p) for persistence_s, cf_p in wavelet if not np.isnan(cf_p)],

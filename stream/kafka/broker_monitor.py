@@ -50,7 +50,12 @@ class BrokerMonitor:
         self.config_error: UserError | None = None
         self._cluster, self._on_config_error = cluster, on_config_error
         self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="kafka watch", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="broker monitor", daemon=True)
+
+    @property
+    def ends(self) -> dict[Place, int]:
+        """Where the partitions ended at the last look."""
+        return self.end_offsets.ends if self.end_offsets else {}
 
     def __enter__(self) -> Self:
         self._thread.start()

@@ -10,8 +10,9 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.errors import KafkaError, TopicAlreadyExistsError
 from kafka.partitioner import murmur2
 
-from ...data.config import Config, read_secret
+from ...data.config import Config
 from ...data.errors import ConfigError
+from ...data.secrets import read_secret
 from ...data.settings import KafkaSettings
 from ...models.solar.station import to_ms
 from ..backend import UnavailableError

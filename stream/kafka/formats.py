@@ -13,7 +13,7 @@ from ...data.outlook import Outlook
 from ...data.readings import Readings, groups
 from ...data.records import Alert, AlertChange, What, content_id
 from ...models._arrays import Ints
-from ..engine.core import Output
+from ..engine.output import Output
 from ..engine.status import SensorStatus
 from .clients import Message, Outgoing
 from .cluster import MAX_MESSAGE_BYTES, Cluster

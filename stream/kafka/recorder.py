@@ -4,7 +4,7 @@ import logging
 import sqlite3
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Self
 
@@ -22,11 +22,10 @@ from ...data.store.journal import Entry, readings_entry
 from ...models._arrays import NEVER
 from ..backend import UnavailableError
 from ..backoff import Backoff
-from ..engine.core import Output
+from ..checkpoints import CHECKPOINT_READINGS, CHECKPOINT_S
 from ..engine.counters import Counters
+from ..engine.output import Output
 from ..engine.status import LiveFigures, SensorStatus
-from ..local import ingest_loop
-from ..metrics.exposition import Sample
 from ..saving import resolve_orphans, save_output
 from .broker_monitor import BrokerMonitor, EndOffsets
 from .clients import Message, Outgoing, Place, Reader, Writer
@@ -60,9 +59,9 @@ class Recorder:
         self.newest_ms = np.full(len(counters.fleet.sensor_ids), NEVER)
         self.newest_ghi = np.full(len(counters.fleet.sensor_ids), np.nan)
         self._revision = 0
-        self._writable = True
+        self.store_writable = True
         self._awaited: EndOffsets | None = None
-        self._caught_up_ms = clock.now_ms()
+        self.caught_up_ms = clock.now_ms()
         self._archiver = ThreadPoolExecutor(1, "archive")
         self._archiving: Future[None] | None = None
         self._archived_s, self._unarchived = time.monotonic(), 0
@@ -91,14 +90,12 @@ class Recorder:
         ]
         return LiveFigures(self._store.calibrations.in_force(site.id), self._outlooks.get(site.id, Outlook()), sensors)
 
-    def samples(self) -> Iterator[Sample]:
-        ends = self._brokers.end_offsets.ends if self._brokers.end_offsets else {}
-        for topic in _TOPICS:
-            lags = (max(end - self._positions[place], 0) for place, end in ends.items() if place[0] == topic)
-            yield "kafka_lag_messages", (topic,), sum(lags)
-        yield "kafka_caught_up_timestamp_seconds", (), self._caught_up_ms / 1000
-        yield "kafka_up", (), self._brokers.trouble is None
-        yield "store_writable", (), self._writable
+    def lag(self) -> dict[str, int]:
+        """How many messages of each topic are yet to be recorded."""
+        lag: dict[str, int] = dict.fromkeys(_TOPICS, 0)
+        for (topic, partition), end in self._brokers.ends.items():
+            lag[topic] += max(end - self._positions[topic, partition], 0)
+        return lag
 
     def _mark(self, place: Place) -> str:
         return f"offset {self._cluster.topic(place[0])} {place[1]}"
@@ -115,10 +112,10 @@ class Recorder:
                 self._store.results.events.keep_up()
                 self._record(self._reader.poll(self._positions, _POLL_S))
                 self._note_progress()
-                pause_s, self._writable = 0.0, True
+                pause_s, self.store_writable = 0.0, True
                 backoff.succeeded()
             except (UnavailableError, sqlite3.Error) as error:
-                pause_s, self._writable = backoff.failed(), not isinstance(error, sqlite3.Error)
+                pause_s, self.store_writable = backoff.failed(), not isinstance(error, sqlite3.Error)
                 log.warning("Results wait in Kafka, and are tried again in %.1f s: %s", pause_s, error)
             except Exception as error:
                 log.error("Results cannot be recorded: %s", error, exc_info=not isinstance(error, UserError))
@@ -182,11 +179,9 @@ class Recorder:
     def _note_progress(self) -> None:
         awaited = self._awaited = self._awaited or self._brokers.end_offsets
         if awaited is not None and all(self._positions[place] >= end for place, end in awaited.ends.items()):
-            self._caught_up_ms, self._awaited = awaited.time_ms, None
+            self.caught_up_ms, self._awaited = awaited.time_ms, None
         now_s = time.monotonic()
-        due = (
-            self._unarchived >= ingest_loop.CHECKPOINT_READINGS or now_s - self._archived_s >= ingest_loop.CHECKPOINT_S
-        )
+        due = self._unarchived >= CHECKPOINT_READINGS or now_s - self._archived_s >= CHECKPOINT_S
         if due and (self._archiving is None or self._archiving.done()):
             self._archiving, self._archived_s, self._unarchived = self._archiver.submit(self._archive), now_s, 0
 

@@ -14,7 +14,7 @@ import itertools
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Awaitable, Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -26,10 +26,6 @@ from ...data.records import CalibrationRecord
 from ..backend import UnavailableError
 from ..backoff import Backoff
 from ..engine.counters import Counters
-from ..engine.snapshot import restore, take_snapshot
-from ..metrics.engine_samples import engine_samples
-from ..metrics.exposition import Sample
-from ..metrics.store_samples import counter_samples
 from .broker_monitor import BrokerMonitor, EndOffsets
 from .clients import Message, Outgoing, Place, Reader
 from .cluster import Cluster
@@ -59,9 +55,9 @@ class _OwnedShard:
     """A shard, with its times on the monotonic clock.
 
     Attributes:
-        caught_up: The latest look at the end offsets whose messages have all been scored.
-        awaited: The look at the end offsets that is being worked towards.
-        timed: The look at the end offsets up to which time has passed, until silences have been looked for.
+        caught_up: The latest end offsets that scoring has reached.
+        awaited: The end offsets that scoring is working towards.
+        timed: End offsets that were just reached. Their time is given to the engine, and then this is cleared.
         calibrations_seen: How far into the calibrations topic the shard is up to date.
     """
 
@@ -76,7 +72,7 @@ class _OwnedShard:
 
 
 class Scorer:
-    """Everything but `samples` and `trouble` runs on one event loop."""
+    """Its work runs on one event loop. Other threads only read its progress, for the metrics and probes."""
 
     def __init__(self, cluster: Cluster, counters: Counters, brokers: BrokerMonitor) -> None:
         self._cluster, self._counters, self._brokers = cluster, counters, brokers
@@ -96,7 +92,7 @@ class Scorer:
         self._failure: str | None = None
         self._warned_of_keys = False
         self._send: Send
-        self._caught_up_ms = clock.now_ms()
+        self.caught_up_ms = clock.now_ms()
 
     @property
     def trouble(self) -> str | None:
@@ -137,7 +133,7 @@ class Scorer:
         self._send = send
         backoff = Backoff(longest_s=10)
         while True:
-            behind = bool(self._held) and clock.now_ms() - self._caught_up_ms > _BEHIND_MS
+            behind = bool(self._held) and clock.now_ms() - self.caught_up_ms > _BEHIND_MS
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._full.wait(), _ROUND_BEHIND_S if behind else _ROUND_S)
             pause_s = 0.0
@@ -158,19 +154,19 @@ class Scorer:
         self._snapshots.close()
         self._reader.close()
 
-    def samples(self, per_sensor: bool) -> Iterator[Sample]:
-        held, end_offsets = list(self._held.values()), self._brokers.end_offsets
-        ends = end_offsets.ends if end_offsets else {}
-        lag = sum(max(ends.get(h.shard.place, 0) - h.shard.position, 0) for h in held)
-        yield "kafka_up", (), self._brokers.trouble is None
-        yield "kafka_partitions", (), len(self._owned or ())
-        yield "kafka_lag_messages", ("readings",), lag
-        yield "forwarded_readings_total", (), self._counters.forwarded
-        yield "kafka_caught_up_timestamp_seconds", (), self._caught_up_ms / 1000
-        yield from counter_samples(self._counters, [site for each in held for site in each.shard.sites])
-        for each in held:
-            as_of_s = each.caught_up.monotonic_s if each.caught_up else each.taken_s
-            yield from engine_samples(each.shard.engine, each.shard.lock, each.shard.idle, as_of_s, per_sensor)
+    @property
+    def partition_count(self) -> int:
+        return len(self._owned or ())
+
+    def shards(self) -> list[tuple[Shard, float]]:
+        """Each shard that is restored, with the time on the monotonic clock up to which it has scored everything."""
+        holding = list(self._held.values())
+        return [(held.shard, held.caught_up.monotonic_s if held.caught_up else held.taken_s) for held in holding]
+
+    def lag(self) -> int:
+        """How many messages are yet to be scored."""
+        ends = self._brokers.ends
+        return sum(max(ends.get(shard.place, 0) - shard.position, 0) for shard, _ in self.shards())
 
     async def _round(self) -> None:
         inbox, self._inbox, self._inbox_bytes = self._inbox, defaultdict(list), 0
@@ -209,8 +205,8 @@ class Scorer:
             if timed and (silences := held.shard.notice_silence(timed.time_ms, timed.monotonic_s)):
                 await self._save(held)
                 await self._send(silences)
-        self._caught_up_ms = min(
-            (h.caught_up.time_ms if h.caught_up else self._caught_up_ms for h in holding), default=end_offsets.time_ms
+        self.caught_up_ms = min(
+            (h.caught_up.time_ms if h.caught_up else self.caught_up_ms for h in holding), default=end_offsets.time_ms
         )
         self._save_one_in_background(holding)
 
@@ -219,7 +215,7 @@ class Scorer:
         shard, place = held.shard, held.shard.place
         if found := await asyncio.wrap_future(self._snapshots.load(partition)):
             snapshot, manifest = found
-            restore(shard.engine, snapshot)
+            shard.driver.restore(snapshot)
             shard.position, shard.logged_ms = manifest.position, manifest.logged_ms
             await self._send(shard.republish())
             # The last owner may have published results for all of these, under the snapshot's calibrations.
@@ -288,7 +284,7 @@ class Scorer:
         if held.calibrations_seen == self._calibrations_position:
             return False
         held.calibrations_seen = self._calibrations_position
-        if new := held.shard.calibrate(self._calibrations):
+        if new := held.shard.driver.calibrate(self._calibrations.values()):
             await self._save(held)
         for record in new:
             log.info("%s: now scoring with calibration %d", record.site, record.version)
@@ -298,7 +294,7 @@ class Scorer:
         """The state is copied at once, and written in turn."""
         shard = held.shard
         held.saved_s, shard.changed = time.monotonic(), False
-        snapshot = take_snapshot(shard.engine)
+        snapshot = shard.driver.snapshot()
         return asyncio.wrap_future(self._snapshots.save(shard.partition, snapshot, shard.position, shard.logged_ms))
 
     def _save_one_in_background(self, holding: Sequence[_OwnedShard]) -> None:

@@ -1,7 +1,6 @@
 """One partition of the readings topic: the engine for its sites. Messages in, messages out, and no I/O."""
 
-import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import msgspec
 import numpy as np
@@ -9,19 +8,18 @@ import numpy as np
 from ...data.fleet import Fleet
 from ...data.messages import decode_bodies, decode_readings
 from ...data.readings import Outcome, Readings
-from ...data.records import CalibrationRecord
 from ...models._arrays import Codes, Floats, Ints
-from ..engine.core import Engine, Output
 from ..engine.counters import Counters
-from ..engine.idle import IdleTracker
-from ..engine.status import LiveFigures, SiteView
+from ..engine.driver import EngineDriver
+from ..engine.output import Output
+from ..engine.status import LiveFigures
 from .clients import Message, Outgoing, Place
 from .cluster import MAX_MESSAGE_BYTES, Cluster
 from .formats import Status, accepted_messages, output_messages, reading_messages, reject_message
 
 
 class Shard:
-    """One thread drives it. Others may look at `engine` while they hold `lock`.
+    """One thread drives it. Others may look at the engine through `driver`.
 
     Attributes:
         sites: The fleet's numbers of its sites.
@@ -36,16 +34,14 @@ class Shard:
         fleet = counters.fleet
         self.partition, self.sites = partition, sites
         self.place: Place = ("readings", partition)
-        self.engine = Engine(Fleet([fleet.sites[number] for number in sites]))
-        self.lock = threading.Lock()
-        self.idle = IdleTracker(self.engine.fleet, now_s)
+        self.driver = EngineDriver(Fleet([fleet.sites[number] for number in sites]), now_s)
         self.position = self.logged_ms = 0
         self.changed = False
         self._cluster, self._counters, self._fleet = cluster, counters, fleet
         # Someone may add partitions to the readings topic alone. They hold no site, and share the others' outputs.
-        self._outlet = partition % cluster.settings.partitions
+        self._output_partition = partition % cluster.settings.partitions
         self._own_number = np.full(len(fleet.sensor_ids), -1)
-        self._own_number[np.isin(fleet.site_of, sites)] = np.arange(len(self.engine.fleet.sensor_ids))
+        self._own_number[np.isin(fleet.site_of, sites)] = np.arange(len(self.driver.fleet.sensor_ids))
         self._unreported: dict[int, None] = {}
 
     def take(self, messages: Sequence[Message], position: int, now_ms: int, now_s: float) -> list[Outgoing]:
@@ -58,14 +54,12 @@ class Shard:
         own = self._own_number[readings.sensor] >= 0
         arrived_ms = sent_ms[origin[own]]
 
-        fleet, ours = self.engine.fleet, readings[own]
-        with self.lock:
-            local = Readings(fleet.sensor_ids, self._own_number[ours.sensor], ours.time_ms, ours.ghi)
-            processed = self.engine.detect(fleet.in_watts(local), now_ms, arrived_ms)
+        fleet, ours = self.driver.fleet, readings[own]
+        local = Readings(fleet.sensor_ids, self._own_number[ours.sensor], ours.time_ms, ours.ghi)
+        processed = self.driver.detect(local, now_ms, now_s, arrived_ms)
         kept = processed.readings[processed.to_store]
         self.position, self.changed = position, True
         self.logged_ms = int(logged_ms.max(initial=self.logged_ms))
-        self.idle.heard(local.sensor[processed.to_journal], now_s)
         self._unreported |= dict.fromkeys(np.unique(fleet.site_of[kept.sensor]).tolist())
         self._counters.count_readings(ours.sensor, processed.outcome)
         self._counters.count_refused(decoded.refused)
@@ -75,56 +69,42 @@ class Shard:
         outcome[own], limit[own] = processed.outcome, processed.limit
         return [
             *self._publish(processed.output),
-            *accepted_messages(fleet, kept, processed.day[processed.to_store], self._outlet),
+            *accepted_messages(fleet, kept, processed.day[processed.to_store], self._output_partition),
             *reading_messages(self._cluster, self._fleet, readings[~own]),
             *self._rejects(messages, sizes, origin, outcome, limit),
         ]
 
     def look_ahead(self, now_ms: int) -> list[Outgoing]:
-        with self.lock:
-            return list(self._publish(self.engine.look_ahead(now_ms)))
+        return self._publish(self.driver.look_ahead(now_ms))
 
     def advance(self, now_ms: int, now_s: float) -> list[Outgoing]:
         """Let time pass up to a moment whose messages have all been taken."""
-        with self.lock:
-            output = self.engine.advance(now_ms, self.idle.idle(now_s))
+        output = self.driver.advance(self.driver.tick(now_ms, now_s))
         self.changed |= bool(output)
-        return list(self._publish(output))
+        return self._publish(output)
 
     def notice_silence(self, now_ms: int, now_s: float) -> list[Outgoing]:
-        """Likewise. No replay repeats this, so a snapshot must be written before the messages are sent."""
-        with self.lock:
-            output = self.engine.notice_silence(now_ms, self.idle.idle(now_s), self.idle.unheard(now_s))
-        return list(self._publish(output))
+        """Open `silent` alerts as of such a moment. No replay repeats them, so write a snapshot before sending them."""
+        return self._publish(self.driver.notice_silence(self.driver.tick(now_ms, now_s)))
 
     def republish(self) -> list[Outgoing]:
-        """The health alerts of a snapshot, in case its writer died before it could send them."""
-        return list(self._publish(Output(alerts=self.engine.health.republish())))
-
-    def calibrate(self, records: Mapping[str, CalibrationRecord]) -> list[CalibrationRecord]:
-        """Take up those of our sites' calibrations that are new, and return them."""
-        ours = (records[site] for site in self.engine.fleet.site_index if site in records)
-        new = [record for record in ours if self.engine.calibrations.get(record.site) != record]
-        with self.lock:
-            for record in new:
-                self.engine.calibrate(record)
-        return new
+        return self._publish(self.driver.republish())
 
     def statuses(self, sensors: int) -> Iterator[Outgoing]:
         """Newest figures for about that many sensors, from the sites that have waited longest."""
         while self._unreported and sensors > 0:
             del self._unreported[number := next(iter(self._unreported))]
-            view = SiteView.of(self.engine, number)
+            view = self.driver.view(number)
             figures = LiveFigures.of(view).sensors
             sensors -= len(figures)
             # A sensor's figures take well under 4 kB.
             for start in range(0, len(figures), at_once := MAX_MESSAGE_BYTES // 4000):
                 value = msgspec.json.encode(Status(view.site.id, view.outlook, figures[start : start + at_once]))
-                yield Outgoing("status", self._outlet, view.site.id.encode(), value)
+                yield Outgoing("status", self._output_partition, view.site.id.encode(), value)
 
-    def _publish(self, output: Output) -> Iterator[Outgoing]:
+    def _publish(self, output: Output) -> list[Outgoing]:
         self._counters.count_output(output)
-        return output_messages(output, self._outlet)
+        return list(output_messages(output, self._output_partition))
 
     def _rejects(
         self, messages: Sequence[Message], sizes: Ints, origin: Ints, outcome: Codes, limit: Floats
@@ -133,4 +113,4 @@ class Shard:
         for number in np.flatnonzero(good < sizes).tolist():
             rows = slice(*origin.searchsorted([number, number + 1]))
             receipt = decode_readings(messages[number].value or b"", self._fleet).receipt(outcome[rows], limit[rows])
-            yield reject_message(messages[number], receipt, self.partition, self._outlet)
+            yield reject_message(messages[number], receipt, self.partition, self._output_partition)

@@ -6,13 +6,13 @@
 4. The forecasts run, and their warnings are committed.
 5. From time to time a snapshot is written, readings are copied to history, and the journal is trimmed.
 
-Recovery restores the last snapshot and replays the journal. The replay's output is dropped, because step 2 stored it,
-but for warnings: a crash can come before step 4.
+Recovery restores the last snapshot and replays the journal. The replay's output is dropped, because step 2 has stored
+it. Only its warnings are saved again, since a crash can come between steps 2 and 4.
 """
 
 import logging
 import sqlite3
-import threading
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -25,8 +25,8 @@ from ...data.store.journal import NOT_FOR_HISTORY, Entry, Tick
 from ...data.store.snapshots import Snapshot
 from ...models._arrays import NEVER
 from ..backend import UnavailableError
-from ..engine.core import Engine, Output, Processed
-from ..engine.snapshot import restore, take_snapshot
+from ..engine.driver import EngineDriver
+from ..engine.output import Output, Processed
 from ..saving import resolve_orphans, save_output
 
 _REPLAY_BATCH = 500_000
@@ -35,11 +35,11 @@ log = logging.getLogger(__name__)
 
 
 class DurableEngine:
-    """One thread gives it inputs. Others may look at `engine` while they hold `lock`."""
+    """One thread gives it inputs. Others may look at the engine through `driver`."""
 
     def __init__(self, fleet: Fleet, store: Store) -> None:
-        self.engine = Engine(fleet)
-        self.lock = threading.Lock()
+        self.driver = EngineDriver(fleet, time.monotonic())
+        self.engine = self.driver.engine
         self.listeners: list[Callable[[Output], None]] = []
         #: Why the store cannot be written, while that lasts.
         self.trouble: str | None = None
@@ -50,12 +50,13 @@ class DurableEngine:
         self._output = Output()
         self._detected_ms: int | None = None
         self._recover()
+        # No reading could arrive during a long recovery, so that time must not count as silence.
+        self.driver.idle.restart(time.monotonic())
 
     def ingest(self, readings: Readings, now_ms: int) -> Processed:
         """Take readings as their sensors send them. Returns once they are on disk."""
         self.refresh()
-        with self.lock:
-            processed = self.engine.detect(self.engine.fleet.in_watts(readings), now_ms)
+        processed = self.driver.detect(readings, now_ms, time.monotonic())
         self._detected_ms = now_ms
         kept = processed.to_journal
         if kept.any() or processed.output:
@@ -65,18 +66,15 @@ class DurableEngine:
         return processed
 
     def look_ahead(self) -> None:
-        """Step 4. If it is not called, it comes before whatever is next."""
+        """Step 4. If the caller leaves it out, the next input does it first."""
         if self._detected_ms is not None:
-            with self.lock:
-                self._output.extend(self.engine.look_ahead(self._detected_ms))
+            self._output.extend(self.driver.look_ahead(self._detected_ms))
             self._detected_ms = None
         self._commit()
 
     def advance(self, tick: Tick) -> None:
         self.refresh()
-        with self.lock:
-            output = self._pass_time(tick)
-        if output:
+        if output := self._pass_time(tick):
             self._stage(self._codec.tick(tick), output)
             self._commit()
 
@@ -88,19 +86,15 @@ class DurableEngine:
             records, self._revision = self._store.calibrations.changes(self._revision)
         except sqlite3.Error as error:
             raise self._unavailable(error) from error
-        for record in records:
-            if record.site in self.engine.fleet.site_index and self.engine.calibrations.get(record.site) != record:
-                with self.lock:
-                    self.engine.calibrate(record)
-                self._stage(self._codec.calibration(record), Output())
-                log.info("%s: now scoring with calibration %d", record.site, record.version)
+        for record in self.driver.calibrate(records):
+            self._stage(self._codec.calibration(record), Output())
+            log.info("%s: now scoring with calibration %d", record.site, record.version)
         self._commit()
 
     def snapshot(self, spare: Snapshot | None = None) -> tuple[Snapshot, int]:
         """The engine's state, and the last journal entry that it covers."""
         self.look_ahead()
-        with self.lock:
-            return take_snapshot(self.engine, spare), self._store.journal.last_seq()
+        return self.driver.snapshot(spare), self._store.journal.last_seq()
 
     def checkpoint(self, snapshot: Snapshot, seq: int, archive: bool = True) -> None:
         """Step 5, for any thread."""
@@ -110,8 +104,8 @@ class DurableEngine:
         self._store.journal.trim(needless_through)
 
     def _pass_time(self, tick: Tick) -> Output:
-        output = self.engine.advance(tick.now_ms, tick.idle)
-        output.extend(self.engine.notice_silence(tick.now_ms, tick.idle, tick.unheard))
+        output = self.driver.advance(tick)
+        output.extend(self.driver.notice_silence(tick))
         return output
 
     def _replay(self, waiting: list[tuple[Readings, int]]) -> None:
@@ -124,7 +118,7 @@ class DurableEngine:
         self._output.extend(output)
 
     def _commit(self) -> None:
-        """On failure what is staged stays so, and the engine takes no more readings until it is stored."""
+        """If this fails, what is staged is kept, and the engine takes no more readings until that is stored."""
         output = self._output
         try:
             if self._entries or output:
@@ -149,7 +143,7 @@ class DurableEngine:
         journal = self._store.journal
         snapshot, covered = self._store.snapshots.latest(journal.last_seq())
         if snapshot is not None:
-            restore(self.engine, snapshot)
+            self.driver.restore(snapshot)
         waiting: list[tuple[Readings, int]] = []
         size = 0
         for number, (seq, kind, body, arrived_ms) in enumerate(journal.entries(covered)):
@@ -170,7 +164,7 @@ class DurableEngine:
         self._replay(waiting)
         for group in self.engine.sensor_groups:
             group.gauges.ramps[:] = 0  # Prometheus has counted the replayed ones before.
-        save_output(self._store, Output(alerts=self.engine.health.republish()))
+        save_output(self._store, self.driver.republish())
         followed = self.engine.open_alert_ids()
         resolve_orphans(self._store, self.engine.fleet, lambda alert: alert.id not in followed)
         self.refresh()

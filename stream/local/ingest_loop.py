@@ -1,11 +1,11 @@
-"""The thread that feeds the monitor: batches from any source, the passing of time, and checkpoints."""
+"""The thread that feeds the durable engine: batches from any source, the passing of time, and checkpoints."""
 
 import logging
 import queue
 import sqlite3
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 
@@ -13,23 +13,16 @@ import numpy as np
 
 from ...data import clock
 from ...data.readings import Readings
-from ...data.store.journal import Tick
 from ...data.store.snapshots import Snapshot
-from ...models._arrays import NEVER, Floats, Ints
+from ...models._arrays import Floats, Ints
 from ..backend import Outcomes, UnavailableError
+from ..checkpoints import CHECKPOINT_READINGS, CHECKPOINT_S
 from ..engine.counters import Counters
-from ..engine.idle import IdleTracker
-from ..engine.snapshot import take_snapshot
-from ..engine.status import LiveFigures, SiteView
-from ..metrics.engine_samples import engine_samples
-from ..metrics.exposition import Sample
+from ..engine.status import LiveFigures
 from .durable_engine import DurableEngine
 
 _TICK_S = 0.5
 _GROUP_READINGS = 100_000
-#: A checkpoint follows this many readings or seconds, which bounds both the journal and a restart's replay.
-CHECKPOINT_READINGS = 2_000_000
-CHECKPOINT_S = 300.0
 # A snapshot grows with the fleet, so a larger one must not take them more often.
 _CHECKPOINT_READINGS_A_SENSOR = 200
 
@@ -44,18 +37,17 @@ class IngestLoop:
     def __init__(self, durable: DurableEngine, counters: Counters, on_failure: Callable[[], None]) -> None:
         self.durable = durable
         self.fleet = durable.engine.fleet
-        self.idle = IdleTracker(self.fleet, time.monotonic())
         self.failed = False
         self._counters = counters
         self._on_failure = on_failure
         self._jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
         self._admission = threading.Lock()
         self._stopping = False
-        self._thread = threading.Thread(target=self._run, name="pipeline")
-        self._housekeeper = ThreadPoolExecutor(1, "checkpoint")
+        self._thread = threading.Thread(target=self._run, name="ingest")
+        self._checkpoint_writer = ThreadPoolExecutor(1, "checkpoint")
         self._checkpoint: Future[None] | None = None
         # One checkpoint is written at a time, so all can use the same memory.
-        self._spare = take_snapshot(durable.engine)
+        self._spare = durable.driver.snapshot()
         self._checkpoint_due_s = time.monotonic() + CHECKPOINT_S
         self._since_checkpoint = 0
         self._archived_s = time.monotonic()
@@ -67,7 +59,7 @@ class IngestLoop:
     def __exit__(self, *_: object) -> None:
         self._close()
         self._thread.join()
-        self._housekeeper.shutdown()
+        self._checkpoint_writer.shutdown()
         if not self.failed:
             with suppress(UnavailableError):
                 self._write_checkpoint(*self.durable.snapshot(self._spare))
@@ -89,22 +81,10 @@ class IngestLoop:
         return future
 
     def live(self, site: int) -> LiveFigures:
-        with self.durable.lock:
-            view = SiteView.of(self.durable.engine, site)
-        return LiveFigures.of(view)
+        return self.durable.driver.live(site)
 
     def newest(self) -> tuple[Ints, Floats]:
-        time_ms, ghi = np.empty(len(self.fleet.sensor_ids), np.int64), np.empty(len(self.fleet.sensor_ids))
-        with self.durable.lock:
-            for group in self.durable.engine.sensor_groups:
-                slot, gauge = group.sequencer.newest_slot, group.gauges.newest
-                time_ms[group.sensors] = np.where(slot == NEVER, NEVER, slot * group.step_ms)
-                ghi[group.sensors] = np.where(gauge["time_ms"] == NEVER, np.nan, gauge["ghi"])
-        return time_ms, ghi
-
-    def samples(self, per_sensor: bool) -> Iterator[Sample]:
-        yield "store_writable", (), self.durable.trouble is None
-        yield from engine_samples(self.durable.engine, self.durable.lock, self.idle, time.monotonic(), per_sensor)
+        return self.durable.driver.newest()
 
     def _close(self) -> None:
         with self._admission:
@@ -151,7 +131,6 @@ class IngestLoop:
             for _, future in jobs:
                 future.set_exception(error)
             return
-        self.idle.heard(readings.sensor[processed.to_journal], time.monotonic())
         self._counters.count_readings(readings.sensor, processed.outcome)
         self._since_checkpoint += len(readings)
         ends = np.cumsum([len(readings) for readings, _ in jobs])
@@ -165,11 +144,11 @@ class IngestLoop:
         enough = max(CHECKPOINT_READINGS, _CHECKPOINT_READINGS_A_SENSOR * len(self.fleet.sensor_ids))
         due = self._since_checkpoint >= enough or now_s >= self._checkpoint_due_s
         with suppress(UnavailableError):
-            self.durable.advance(Tick(clock.now_ms(), self.idle.idle(now_s), self.idle.unheard(now_s)))
+            self.durable.advance(self.durable.driver.tick(clock.now_ms(), now_s))
             if due and (self._checkpoint is None or self._checkpoint.done()):
                 # History takes a file for each site however little is new, so under a flood some checkpoints skip it.
                 archive = now_s - self._archived_s >= CHECKPOINT_S / 10
-                self._checkpoint = self._housekeeper.submit(
+                self._checkpoint = self._checkpoint_writer.submit(
                     self._write_checkpoint, *self.durable.snapshot(self._spare), archive
                 )
                 self._archived_s = now_s if archive else self._archived_s

@@ -1,6 +1,6 @@
 """An engine's live figures as metrics, worked out for all of a sensor group's sites at once."""
 
-import threading
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,42 +10,47 @@ from ...data.records import window_key
 from ...models._arrays import NEVER, Bools, Floats
 from ...models.ramps.scoring import CLASS_NAMES
 from ...models.variability.wavelet import WaveletIndices
-from ..engine.core import Engine
-from ..engine.idle import IdleTracker
+from ..engine.driver import EngineDriver
 from ..engine.sensor_group import SensorGroup
 from ..engine.status import SiteView
-from .exposition import WATTS, Sample
+from ..local.durable_engine import DurableEngine
+from .families import WATTS, Sample
 
 # A sensor's gauges disappear after this long without a reading, or this many steps if that is longer.
 _SILENT_AFTER_S = 120.0
 _SILENT_AFTER_STEPS = 3
 
 
-def engine_samples(
-    engine: Engine, lock: threading.Lock, idle: IdleTracker, now_s: float, per_sensor: bool
-) -> Iterator[Sample]:
-    """Without the sensors that had gone silent by `now_s` on the watch's clock."""
-    fleet, reporting = engine.fleet, np.zeros(len(engine.fleet.sensor_ids), bool)
+def service_samples(durable: DurableEngine, per_sensor: bool) -> Iterator[Sample]:
+    """The engine's figures when it runs in the service itself."""
+    yield "store_writable", (), durable.trouble is None
+    yield from engine_samples(durable.driver, time.monotonic(), per_sensor)
+
+
+def engine_samples(driver: EngineDriver, now_s: float, per_sensor: bool) -> Iterator[Sample]:
+    """Sensors that had stopped reporting by `now_s`, on the driver's monotonic clock, are left out."""
+    engine, fleet, idle = driver.engine, driver.fleet, driver.idle
+    reporting = np.zeros(len(fleet.sensor_ids), bool)
     for group in engine.sensor_groups:
         heard = ~idle.idle(now_s, max(_SILENT_AFTER_STEPS * group.step_s, _SILENT_AFTER_S))[group.sensors]
         reporting[group.sensors] = heard & (group.gauges.newest["time_ms"] != NEVER)
-        yield from _group_samples(engine, lock, group, reporting[group.sensors], per_sensor)
-    for number in sorted({fleet.site_index[site] for part in engine.parts for site in part.fleet.site_index}):
-        with lock:
-            view = SiteView.of(engine, number)
-        yield from _outlook_samples(view, reporting[fleet.sensors_at(number)], per_sensor)
+        yield from _group_samples(driver, group, reporting[group.sensors], per_sensor)
+    with_detectors = {site for detector in engine.detectors.values() for site in detector.fleet.site_index}
+    for number in sorted(fleet.site_index[site] for site in with_detectors):
+        yield from _outlook_samples(driver.view(number), reporting[fleet.sensors_at(number)], per_sensor)
 
 
-def _group_samples(
-    engine: Engine, lock: threading.Lock, group: SensorGroup, live: Bools, per_sensor: bool
-) -> Iterator[Sample]:
-    fleet = engine.fleet
+def _group_samples(driver: EngineDriver, group: SensorGroup, live: Bools, per_sensor: bool) -> Iterator[Sample]:
+    engine, fleet = driver.engine, driver.fleet
     numbers, first, counts = np.unique(fleet.site_of[group.sensors], return_index=True, return_counts=True)
     sites = [fleet.sites[number].id for number in numbers.tolist()]
-    with lock:
+    with driver.lock:
         slot, newest = group.sequencer.newest_slot.copy(), group.gauges.newest.copy()
         windows, ramps = group.gauges.windows.copy(), group.gauges.ramps.copy()
-        power, boundaries = group.wavelets.recent(slice(None), slot), group.class_table[numbers, :, 4:]
+        power, boundaries = (
+            group.wavelets.recent(slice(None), slot),
+            group.class_table[numbers, :, -len(CLASS_NAMES[1:]) :],
+        )
         provisional, records = group.provisional[numbers].any(axis=1), [engine.calibrations.get(site) for site in sites]
 
     def series(name: str, values: ArrayLike, *labels: str) -> Iterator[Sample]:

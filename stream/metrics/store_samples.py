@@ -1,38 +1,13 @@
-"""The metrics that come from counts and from the store."""
+"""The metrics that are read from the store."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import get_args
 
 from ...data import clock
 from ...data.fleet import Fleet
-from ...data.readings import Outcome
 from ...data.settings import Severity
 from ...data.store import Store
-from ..engine.counters import Counters
-from .exposition import Sample
-
-_UNATTRIBUTED = (Outcome.MALFORMED, Outcome.UNKNOWN_SENSOR)
-
-
-def counter_samples(counters: Counters, sites: Iterable[int], scoring: bool = True) -> Iterator[Sample]:
-    """Counts for those sites. A process that is not `scoring` has only rejections to count."""
-    for reason in _UNATTRIBUTED:
-        yield "rejected_readings_total", ("", reason.label), counters.readings[-1, reason]
-    shown = [
-        ("rejected_readings_total" if outcome.rejected else "readings_total", outcome.label, int(outcome))
-        for outcome in Outcome
-        if outcome not in _UNATTRIBUTED and (scoring or outcome.rejected)
-    ]
-    for number in sites:
-        site, counts = counters.fleet.sites[number].id, counters.readings[number].tolist()
-        for name, label, outcome in shown:
-            yield name, (site, label), counts[outcome]
-        if scoring:
-            for kind in counters.fleet.sites[number].alert_kinds:
-                yield "alerts_opened_total", (site, kind), counters.alerts.get((site, kind), 0)
-            for name in ("high", "severe"):
-                yield "ramp_events_total", (site, name), counters.events[site, name]
-    yield "checkpoint_failures_total", (), counters.checkpoint_failures
+from .families import Sample
 
 
 def store_samples(store: Store, fleet: Fleet) -> Iterator[Sample]:

@@ -15,20 +15,13 @@ from ...data.records import Alert
 from ...data.settings import AlertmanagerSettings, Severity
 from ...data.store.outbox import Outbox, OutboxEntry
 from ...models.solar.station import to_datetime, to_ms
-from ..alerts.wording import ADVICE
+from ..alerts.kinds import kind_named
 from .notification import link_to
 from .notifier import Notifier
 from .posting import HttpPoster
 
 # As in Prometheus: an alert lapses after four missed sendings, so none fires for ever if we die.
 _LAPSES_AFTER_RESENDS = 4
-_NAMES = {
-    "ramp": "SolarRamp",
-    "ramp_warning": "SolarRampWarning",
-    "plant_ramp": "PlantRamp",
-    "class_drift": "ClassDrift",
-    "test": "RampwatchTest",
-}
 
 
 @dataclass
@@ -40,10 +33,10 @@ class Plan:
     again_in_s: float = math.inf
 
 
-def plan(owed: list[OutboxEntry], resend_due: bool, min_firing_s: float, now_ms: int) -> Plan:
+def plan(entries: list[OutboxEntry], resend_due: bool, min_firing_s: float, now_ms: int) -> Plan:
     """An alert fires for at least `min_firing_s`: Alertmanager tells nobody of one that ends within `group_wait`."""
     result = Plan()
-    for each in owed:
+    for each in entries:
         fired_ms = each.fired_ms if each.known_as == each.alert.severity else None
         held_s = min_firing_s - (0 if fired_ms is None else abs(now_ms - fired_ms) / 1000)
         if each.alert.end is not None and held_s <= 0:
@@ -72,7 +65,7 @@ class AlertmanagerNotifier(Notifier):
             resend_s, due = self._resend_s, now_s >= self._resend_s
             # After a failure everything is sent again: Alertmanager may have restarted and forgotten it.
             self._resend_s = self._wake_s = 0.0
-            todo = plan(outbox.owed(self.name, now_ms), due, self._settings.min_firing, now_ms)
+            todo = plan(outbox.entries(self.name, now_ms), due, self._settings.min_firing, now_ms)
             self._send(todo, outbox, now_ms)
             self._resend_s = now_s + self._settings.resend if due else resend_s
             self._wake_s = min(self._resend_s, now_s + todo.again_in_s)
@@ -84,18 +77,19 @@ class AlertmanagerNotifier(Notifier):
 
     def _send(self, todo: Plan, outbox: Outbox, now_ms: int) -> None:
         now, lapses = to_datetime(now_ms), to_datetime(now_ms + _LAPSES_AFTER_RESENDS * to_ms(self._settings.resend))
-        alerts = [self._postable(owed.alert, owed.alert.severity, now, lapses) for owed in todo.firing]
+        alerts = [self._postable(entry.alert, entry.alert.severity, now, lapses) for entry in todo.firing]
         # Labels are an alert's identity there, so an escalation ends the warning and starts a critical alert.
-        ended = [owed for owed in todo.firing if owed.known_as != owed.alert.severity] + todo.resolved
-        alerts += [self._postable(owed.alert, owed.known_as, now, now) for owed in ended if owed.known_as]
+        ended = [entry for entry in todo.firing if entry.known_as != entry.alert.severity] + todo.resolved
+        alerts += [self._postable(entry.alert, entry.known_as, now, now) for entry in ended if entry.known_as]
         if alerts:
             self._poster.post(alerts)
             outbox.delivered(self.name, todo.firing, todo.resolved, now_ms)
 
     def _postable(self, alert: Alert, severity: Severity, now: dt.datetime, ends: dt.datetime) -> dict[str, Any]:
-        name = _NAMES.get(alert.kind, "SensorFault")
+        kind = kind_named(alert.kind)
+        name = kind.alertmanager_name
         labels = {"alertname": name, "site": alert.site, "kind": alert.kind, "severity": severity, "id": alert.id}
-        facts = msgspec.to_builtins(alert) | {"summary": alert.message, "advice": ADVICE.get(alert.kind)}
+        facts = msgspec.to_builtins(alert) | {"summary": alert.message, "advice": kind.advice or None}
         keys = "summary", "advice", "sensor", "delta", "window_s", "z", "peak", "probability", "percent_min"
         return {
             "labels": labels | ({"simulated": "true"} if alert.site in self._simulated else {}),

@@ -17,13 +17,13 @@ from .notifier import DeliveryError, Notifier
 _RECORD_EVERY_S = 0.1
 
 
-def news_in(owed: OutboxEntry, send_resolved: bool) -> Change | None:
+def news_in(entry: OutboxEntry, send_resolved: bool) -> Change | None:
     """An alert that came and went unheard is one message, which says that it is over."""
-    if owed.alert.end is not None:
-        return "resolved" if send_resolved or owed.known_as is None else None
-    if owed.known_as is None:
+    if entry.alert.end is not None:
+        return "resolved" if send_resolved or entry.known_as is None else None
+    if entry.known_as is None:
         return "opened"
-    return "escalated" if (owed.known_as, owed.alert.severity) == ("warning", "critical") else None
+    return "escalated" if (entry.known_as, entry.alert.severity) == ("warning", "critical") else None
 
 
 class MessageNotifier(Notifier):
@@ -40,12 +40,12 @@ class MessageNotifier(Notifier):
         return grave_enough and (sites is None or alert.site in sites) and (kinds is None or alert.kind in kinds)
 
     def deliver(self, outbox: Outbox) -> float:
-        owed = [each for each in outbox.owed(self.name, clock.now_ms(), only_pending=True) if each.pending]
+        entries = [each for each in outbox.entries(self.name, clock.now_ms(), only_pending=True) if each.pending]
         done: list[OutboxEntry] = []
         record_by_s = time.monotonic() + _RECORD_EVERY_S
         try:
             # A message that the receiver objects to goes to the back, where it holds up no other.
-            for each in sorted(owed, key=lambda each: self._objections[each.alert.id]):
+            for each in sorted(entries, key=lambda each: self._objections[each.alert.id]):
                 if self._stop.is_set():
                     break
                 self._tell(each)
@@ -57,14 +57,14 @@ class MessageNotifier(Notifier):
             self._record(outbox, done)
         return math.inf
 
-    def _tell(self, owed: OutboxEntry) -> None:
+    def _tell(self, entry: OutboxEntry) -> None:
         try:
-            if change := news_in(owed, self._settings.send_resolved):
-                self._send(Notification.of(change, owed.alert, self._fleet, self._page_url))
+            if change := news_in(entry, self._settings.send_resolved):
+                self._send(Notification.of(change, entry.alert, self._fleet, self._page_url))
         except DeliveryError as error:
-            self._objections[owed.alert.id] += error.of_message
+            self._objections[entry.alert.id] += error.of_message
             raise
-        self._objections.pop(owed.alert.id, None)
+        self._objections.pop(entry.alert.id, None)
 
     def _record(self, outbox: Outbox, done: list[OutboxEntry]) -> None:
         if done:

@@ -9,7 +9,7 @@ from ...data.fleet import Fleet
 from ...data.records import Alert, content_id
 from ...data.settings import Site
 from ...models.solar.station import to_ms
-from ..alerts.wording import ADVICE
+from ..alerts.kinds import kind_named
 
 Change = Literal["opened", "escalated", "resolved", "test"]
 
@@ -51,7 +51,7 @@ class Notification:
         if alert.end is not None:
             return f"It began at {self._local(alert.start)} and ended at {self._local(alert.end)}."
         worse = " It has become worse." if self.change == "escalated" else ""
-        return f"It began at {self._local(alert.start)}.{worse} {ADVICE.get(alert.kind, '')}".strip()
+        return f"It began at {self._local(alert.start)}.{worse} {kind_named(alert.kind).advice}".strip()
 
     def _local(self, time: dt.datetime) -> str:
         return f"{time.astimezone(self.site.zone if self.site else dt.UTC):%Y-%m-%d %H:%M:%S %Z}"

@@ -12,8 +12,8 @@ from ...data import clock
 from ...data.records import Alert
 from ...data.store.outbox import Outbox
 from ..backoff import Backoff
-from ..engine.core import Output
-from ..metrics.exposition import Sample
+from ..engine.output import Output
+from ..metrics.families import Sample
 
 # Nothing announces the end of a mute.
 _LOOK_EVERY_S = 1.0
@@ -53,7 +53,7 @@ class Notifier(abc.ABC):
 
     @abc.abstractmethod
     def deliver(self, outbox: Outbox) -> float:
-        """Send what is owed. Returns the seconds until there is more to do, even with no news."""
+        """Send what waits in the outbox. Returns the seconds until there is more to do, even with no news."""
 
     @abc.abstractmethod
     def send_test(self, alert: Alert) -> None:
@@ -61,7 +61,7 @@ class Notifier(abc.ABC):
 
     def start(self, outbox: Outbox) -> Self:
         self._outbox = outbox
-        self._thread = threading.Thread(target=self._run, name="courier", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="notifier", daemon=True)
         self._thread.start()
         return self
 
@@ -72,7 +72,7 @@ class Notifier(abc.ABC):
     def join(self) -> None:
         self._thread.join(_STOP_WITHIN_S)
 
-    def hear(self, output: Output) -> None:
+    def wake(self, output: Output) -> None:
         if output.alerts:
             self._news.set()
 

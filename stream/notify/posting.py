@@ -7,7 +7,7 @@ import httpx
 import msgspec
 
 from ...data.errors import quoted
-from ..web.access import is_loopback
+from ..loopback import is_loopback
 from .notifier import DeliveryError
 
 _TIMEOUT_S = 10

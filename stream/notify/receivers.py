@@ -4,8 +4,9 @@ import functools
 
 import httpx
 
-from ...data.config import Config, read_secret, read_token
+from ...data.config import Config
 from ...data.errors import ConfigError
+from ...data.secrets import read_secret, read_token
 from ...data.settings import Receiver, SmtpSettings
 from .alertmanager import AlertmanagerNotifier
 from .mail import Mailer

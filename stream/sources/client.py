@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 import httpx
 import msgspec
 
-from ...data.config import TOKEN_VARIABLE
 from ...data.errors import UserError, quoted
 from ...data.messages import Receipt, encode_readings
 from ...data.readings import Readings
+from ...data.secrets import TOKEN_VARIABLE
 from ..backoff import Backoff
-from ..web.access import is_loopback
+from ..loopback import is_loopback
 
 _RETRY_STATUSES = (408, 429, 502, 503, 504)
 _LOG_EVERY_TRIES = 20

@@ -2,7 +2,6 @@
 
 import itertools
 import logging
-import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
@@ -20,6 +19,7 @@ from ...data.formats import Format, upgraded_document
 from ...data.readings import Readings
 from ...data.store.durable_files import durable_file
 from ...models._arrays import NEVER
+from .base import Source
 
 STATE_FORMAT = Format[dict[str, object]](steps=[])
 _LOOK_EVERY_S = 0.1
@@ -39,19 +39,34 @@ class _State(msgspec.Struct):
     date_order: DateOrder | None = None
 
 
-class Follower:
-    def __init__(self, path: Path, state_path: Path, scales: Mapping[str, float] | None, options: ReadOptions) -> None:
+class LoggerFileSource(Source):
+    """`rampwatch replay --follow` runs it beside the logger. `send` returns once the readings are acknowledged."""
+
+    name = "file"
+    # `send` may wait for a service that is away. Stopping anywhere is safe.
+    close_within_s = 0.5
+
+    def __init__(
+        self,
+        path: Path,
+        state_path: Path,
+        scales: Mapping[str, float] | None,
+        options: ReadOptions,
+        send: Callable[[Readings], object],
+    ) -> None:
+        super().__init__()
+        self._send = send
         self._tail, self._state_path, self._scales, self._options = Tail(path), state_path, scales, options
         self._state = _load(state_path)
         self._table: tuple[Header, GridReader] | None = None
         self._noted: set[str] = set()
 
-    def run(self, send: Callable[[Readings], object]) -> None:
-        while True:
-            if not self.step(send):
-                time.sleep(_LOOK_EVERY_S)
+    def run(self) -> None:
+        while not self.stopping.is_set():
+            if not self.step():
+                self.stopping.wait(_LOOK_EVERY_S)
 
-    def step(self, send: Callable[[Readings], object]) -> bool:
+    def step(self) -> bool:
         """Send the next lines. Returns whether there were any."""
         state = self._state
         if (chunk := self._tail.read(state.bookmark)) is None or (header_lines := self._prepare(chunk)) is None:
@@ -75,7 +90,7 @@ class Follower:
             log.warning("%s: %s", chunk.path.name, note)
         self._noted = set(notes)
         for readings in table.batches() if table else ():
-            send(readings)
+            self._send(readings)
         state.bookmark, state.newest_ms, state.step_s = chunk.bookmark, reader.newest_ms, reader.step_s
         state.date_order = reader.dates.order
         with durable_file(self._state_path, shared_folder=True) as file:

@@ -1,27 +1,28 @@
-"""The connection to the broker. A message is acknowledged only once its readings are durable."""
+"""Readings from an MQTT broker. A message is acknowledged only once its readings are durable."""
 
 import logging
 import queue
+import re
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, Self
+from typing import Any, ClassVar, NamedTuple
 
 from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, topic_matches_sub
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
 from ...data import clock
-from ...data.config import Config, read_secret
-from ...data.errors import quoted
-from ...data.messages import Receipt
-from ...data.settings import MqttSettings
+from ...data.config import Config, ExtraSettings
+from ...data.errors import ConfigError, quoted
+from ...data.secrets import read_secret
+from ...data.settings import ConnectionSettings, Port, SettingsTable, Text
 from ...models._arrays import NEVER
-from ..backend import Backend, UnavailableError
 from ..backoff import Backoff
-from ..engine.counters import Counters
-from ..metrics.exposition import Sample
+from ..metrics.families import Family, Sample
+from .base import ServiceSource
+from .intake import Intake
 from .mqtt_payloads import Arrival, Payloads
 
 PASSWORD_VARIABLE = "RAMPWATCH_MQTT_PASSWORD"
@@ -29,20 +30,71 @@ KEY_PASSWORD_VARIABLE = "RAMPWATCH_MQTT_KEY_PASSWORD"
 _KEEPALIVE_S = 30
 _LONGEST_PAUSE_S = 10
 _AT_ONCE = 1000
-_WARN_EVERY_S = 60
-
-# The connection that it came on, the message, and how it arrived.
-_Waiting = tuple[int, MQTTMessage, Arrival]
 
 log = logging.getLogger(__name__)
 
 
-class MqttFeed:
+class MqttSettings(ConnectionSettings, frozen=True, kw_only=True):
+    host: Text
+    port: Port | None = None
+    client_id: Text = "rampwatch"
+    topics: tuple[Text, ...] = ("rampwatch/readings",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.password_file and not self.username:
+            raise ValueError("password_file needs username")
+        if not all(re.fullmatch(r"((\+|[^+#/]*)/)*(\+|#|[^+#/]*)", topic) for topic in self.topics):
+            raise ValueError("in topics, + stands for a whole level and # only for the last")
+
+
+class MqttSensorKeys(SettingsTable, frozen=True, kw_only=True):
+    topic: Text
+
+    def __post_init__(self) -> None:
+        if re.search("[+#]", self.topic):
+            raise ValueError("topic is one sensor's own, so it cannot hold + or #")
+
+
+class _Waiting(NamedTuple):
+    """A message that is not yet durable, and the number of the connection that it came on."""
+
+    connection: int
+    message: MQTTMessage
+    arrival: Arrival
+
+
+class MqttSource(ServiceSource):
     """The session is persistent, so the broker keeps what comes while we are away."""
 
-    def __init__(self, config: Config, settings: MqttSettings, counters: Counters) -> None:
-        self._counters, self._payloads = counters, Payloads(config.fleet)
-        own = (t for t in self._payloads.sensor_of_topic if not any(topic_matches_sub(f, t) for f in settings.topics))
+    name = "MQTT"
+    settings: ClassVar[ExtraSettings] = ExtraSettings("mqtt", MqttSettings, MqttSensorKeys)
+    families: ClassVar[Mapping[str, Family]] = {
+        "mqtt_up": Family((), "1 while the MQTT broker is connected and has granted every subscription."),
+        "mqtt_messages_total": Family((), "MQTT messages that have been dealt with."),
+        "mqtt_stale_readings_total": Family(
+            (), "Values with no time that were dropped because they had waited at the broker."
+        ),
+    }
+
+    @classmethod
+    def check(cls, config: Config) -> None:
+        topics: set[str] = set()
+        for sensor, keys in config.sensor_keys(MqttSensorKeys).items():
+            if not config.has(cls.settings):
+                raise ConfigError(
+                    f"{config.path}: sensor {quoted(sensor)} has a topic, so add an [mqtt] table with host"
+                )
+            if keys.topic in topics:
+                raise ConfigError(f"{config.path}: two sensors have the topic {quoted(keys.topic)}; give each its own")
+            topics.add(keys.topic)
+
+    def __init__(self, config: Config, intake: Intake) -> None:
+        super().__init__(config, intake)
+        settings = config.table(MqttSettings)
+        sensor_of_topic = {keys.topic: sensor for sensor, keys in config.sensor_keys(MqttSensorKeys).items()}
+        self._payloads = Payloads(self.fleet, sensor_of_topic)
+        own = (t for t in sensor_of_topic if not any(topic_matches_sub(f, t) for f in settings.topics))
         self._topics = list(dict.fromkeys([*settings.topics, *own]))
         self._address = settings.host, settings.port or (8883 if settings.tls else 1883)
         self._client = _client(config, settings)
@@ -51,37 +103,39 @@ class MqttFeed:
         self._connection, self._resumed_ms = 0, NEVER
         self._acknowledging = threading.Lock()
         self._taken = self._dropped = 0
-        self._warned_s: dict[str, float] = {}
         self._refusal: str | None = None
-        self._stop = threading.Event()
-        #: Why no readings can come, while that lasts.
-        self.trouble: str | None = "not yet connected to MQTT at {}:{}".format(*self._address)
+        self.trouble = "not yet connected to MQTT at {}:{}".format(*self._address)
 
-    def start(self, backend: Backend, on_failure: Callable[[], None]) -> Self:
-        self._backend, self._on_failure, self.failed = backend, on_failure, False
+    def start(self, on_failure: Callable[[], None]) -> None:
         client = self._client
         client.on_connect, client.on_subscribe, client.on_message = self._connected, self._subscribed, self._received
         client.on_disconnect = lambda *_: self._lost("the connection ended")
-        self._threads = [threading.Thread(target=job, name="mqtt", daemon=True) for job in (self._work, self._talk)]
-        for thread in self._threads:
-            thread.start()
-        return self
+        super().start(on_failure)
+        self._network = self.start_thread(self._keep_connected)
+
+    def run(self) -> None:
+        while not self.stopping.is_set():
+            batch: list[_Waiting] = []
+            with suppress(queue.Empty):
+                while len(batch) < _AT_ONCE:
+                    batch.append(self._waiting.get(block=not batch, timeout=0.2))
+            if batch and self._store([each.arrival for each in batch]):
+                self._acknowledge(batch)
 
     def close(self) -> None:
-        self._stop.set()
-        self._threads[0].join()
+        super().close()
         self._client.disconnect()
-        self._threads[1].join(2)
+        self._network.join(2)
 
     def samples(self) -> Iterator[Sample]:
         yield "mqtt_up", (), self.trouble is None
         yield "mqtt_messages_total", (), self._taken
         yield "mqtt_stale_readings_total", (), self._dropped
 
-    def _talk(self) -> None:
+    def _keep_connected(self) -> None:
         """paho's own loop would retry too, but without saying why a connection failed."""
         backoff, pause_s = Backoff(_LONGEST_PAUSE_S), 0.0
-        while not self._stop.wait(pause_s):
+        while not self.stopping.wait(pause_s):
             began_s, self._refusal = time.monotonic(), None
             try:
                 self._client.connect(*self._address, keepalive=_KEEPALIVE_S)
@@ -114,68 +168,35 @@ class MqttFeed:
         # A message's number means something only on its own connection. The broker sends it again on the next.
         with self._acknowledging:
             self._connection += 1
-        if not self._stop.is_set():
+        if not self.stopping.is_set():
             self._report(self._refusal or why)
 
     def _report(self, why: str) -> None:
         self.trouble = "MQTT at {}:{}: {}".format(*self._address, why)
-        self._warn(why, self.trouble)
-
-    def _warn(self, subject: str, text: str) -> None:
-        if time.monotonic() - self._warned_s.get(subject, -_WARN_EVERY_S) >= _WARN_EVERY_S:
-            self._warned_s[subject] = time.monotonic()
-            log.warning("%s", text)
+        self.warn(why, self.trouble)
 
     def _received(self, _: Client, __: Any, message: MQTTMessage) -> None:
         arrival = Arrival(message.topic, bytes(message.payload), message.retain, clock.now_ms(), self._resumed_ms)
-        while not self._stop.is_set():
+        while not self.stopping.is_set():
             with suppress(queue.Full):
-                return self._waiting.put((self._connection, message, arrival), timeout=0.2)
+                return self._waiting.put(_Waiting(self._connection, message, arrival), timeout=0.2)
         return None
-
-    def _work(self) -> None:
-        try:
-            while not self._stop.is_set():
-                batch: list[_Waiting] = []
-                with suppress(queue.Empty):
-                    while len(batch) < _AT_ONCE:
-                        batch.append(self._waiting.get(block=not batch, timeout=0.2))
-                if batch and self._store([arrival for _, _, arrival in batch]):
-                    self._acknowledge(batch)
-        except Exception:
-            log.exception("The MQTT feed failed, so the service is stopping; the broker still has the messages")
-            self.failed = True
-            self._on_failure()
 
     def _store(self, arrivals: Sequence[Arrival]) -> bool:
         """Returns once they are durable, or false if the service stops first."""
         decoded, dropped = self._payloads.decode(arrivals)
-        backoff, pause_s = Backoff(_LONGEST_PAUSE_S), 0.0
-        while not self._stop.wait(pause_s):
-            try:
-                receipt = decoded.receipt(*self._backend.submit(decoded.readings).result())
-            except UnavailableError:
-                pause_s = backoff.failed()
-                continue
-            self._taken, self._dropped = self._taken + len(arrivals), self._dropped + dropped
-            self._counters.count_refused(decoded.refused)
-            self._explain(receipt, dropped)
-            return True
-        return False
+        if not self.deliver(decoded):
+            return False
+        self._taken, self._dropped = self._taken + len(arrivals), self._dropped + dropped
+        if dropped:
+            self.warn("stale", "Dropping MQTT values that have no time and waited at the broker")
+        return True
 
     def _acknowledge(self, batch: Sequence[_Waiting]) -> None:
         with self._acknowledging:
             for connection, message, _ in batch:
                 if connection == self._connection:
                     self._client.ack(message.mid, message.qos)
-
-    def _explain(self, receipt: Receipt, dropped: int) -> None:
-        """MQTT carries no reply, so the log is where a sender's mistakes show."""
-        for error in receipt.errors:
-            whose = f" of {quoted(error.sensor)}" if error.sensor else ""
-            self._warn(error.reason, f"Refusing MQTT readings{whose} as {error.reason}: {error.message}")
-        if dropped:
-            self._warn("stale", "Dropping MQTT values that have no time and waited at the broker")
 
 
 def _client(config: Config, settings: MqttSettings) -> Client:

@@ -1,7 +1,7 @@
 """MQTT messages as readings."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -40,9 +40,9 @@ class Arrival:
 class Payloads:
     """A value with no stamp that waited at the broker is dropped: stamped now, it would make a false ramp."""
 
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Fleet, sensor_of_topic: Mapping[str, str]) -> None:
         self._fleet = fleet
-        self.sensor_of_topic = {s.topic: s.id for site in fleet.sites for s in site.sensors if s.topic}
+        self._sensor_of_topic = sensor_of_topic
         self._stamps = ArrivalStamps(fleet)
         self._last_ms: dict[int, int] = {}
         self._live_since_ms: dict[int, int] = {}
@@ -63,7 +63,7 @@ class Payloads:
     def _as_json(self, arrival: Arrival) -> bytes:
         if len(arrival.payload) > MAX_BODY_BYTES:
             return b"(a message of over %d MiB)" % (MAX_BODY_BYTES >> 20)
-        if (sensor := self.sensor_of_topic.get(arrival.topic)) is None:
+        if (sensor := self._sensor_of_topic.get(arrival.topic)) is None:
             return arrival.payload
         text = arrival.payload.strip()
         fields: Any = None

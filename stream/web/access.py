@@ -1,23 +1,16 @@
 """Who may talk to the service: the token, and defences against web pages from elsewhere."""
 
 import hmac
-import ipaddress
 from collections.abc import Callable
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from ..loopback import is_loopback
 from .replies import RefusalError
 
 _OPEN_PATHS = ("/healthz", "/readyz")
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 class AccessControl:

@@ -13,8 +13,10 @@ from starlette.exceptions import HTTPException
 from ...data.errors import StoreError, quoted
 from ...data.store import Store
 from ..backend import Backend
-from ..engine.counters import Counters
-from ..metrics.exposition import Collector, exposition
+from ..metrics.exposition import exposition
+from ..metrics.families import Collector
+from ..sources.base import BodySource, Source
+from ..sources.registry import all_families
 from .access import AccessControl
 from .actions import action_routes
 from .ingest import ingest_routes
@@ -29,18 +31,18 @@ from .replies import STATUS, JsonResponse, RefusalError
 def create_app(
     backend: Backend,
     store: Store,
-    counters: Counters,
+    sources: Sequence[Source],
     token: str | None,
-    sources: Sequence[Collector],
+    collectors: Sequence[Collector],
     troubles: Callable[[], list[str]],
 ) -> FastAPI:
-    """The whole interface. `sources` give the metrics, and `troubles` what the page should warn of."""
-    app, registry = create_probe_app(lambda: backend.trouble, token, sources, has_page=True)
+    """The whole interface. `collectors` give the metrics, and `troubles` what the page should warn of."""
+    app, registry = create_probe_app(lambda: backend.trouble, token, collectors, has_page=True)
     overview = Overview(backend, store)
     duration = Histogram(
         "rampwatch_ingest_duration_seconds", "From a body's arrival until it is acknowledged.", registry=registry
     )
-    app.include_router(ingest_routes(backend, counters, duration))
+    app.include_router(ingest_routes([source for source in sources if isinstance(source, BodySource)], duration))
     app.include_router(query_routes(backend, store))
     app.include_router(action_routes(backend.fleet, store, overview.forget))
     app.include_router(page_routes(backend, store, overview, troubles))
@@ -51,7 +53,7 @@ def create_app(
 
 
 def create_probe_app(
-    trouble: Callable[[], str | None], token: str | None, sources: Sequence[Collector], has_page: bool = False
+    trouble: Callable[[], str | None], token: str | None, collectors: Sequence[Collector], has_page: bool = False
 ) -> tuple[FastAPI, CollectorRegistry]:
     """Probes and metrics, which is all that a worker serves."""
     # FastAPI's own documentation pages load scripts from the internet.
@@ -77,7 +79,9 @@ def create_probe_app(
     @app.get("/metrics", response_class=Response)
     def get_metrics() -> Response:
         """Metrics for Prometheus."""
-        return Response(generate_latest(registry) + exposition(sources), media_type="text/plain; version=0.0.4")
+        return Response(
+            generate_latest(registry) + exposition(all_families(), collectors), media_type="text/plain; version=0.0.4"
+        )
 
     @app.get("/healthz")
     async def get_health() -> Response:

@@ -1,19 +1,16 @@
-"""POST /v1/readings."""
+"""The routes that senders post readings to."""
 
 import asyncio
-from collections.abc import AsyncIterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
 
 from fastapi import APIRouter, Request, Response
 from prometheus_client import Histogram
 from starlette.requests import ClientDisconnect
 
-from ...data import clock
-from ...data.messages import MAX_BODY_BYTES, decode_readings
-from ..backend import Backend, UnavailableError
-from ..engine.counters import Counters
-from ..sources.stamping import ArrivalStamps
+from ...data.messages import MAX_BODY_BYTES
+from ..backend import UnavailableError
+from ..sources.base import BodySource
 from .replies import JsonResponse, RefusalError
 
 _MAX_BYTES_IN_FLIGHT = 4 * MAX_BODY_BYTES
@@ -22,8 +19,6 @@ _REQUEST_BYTES = 16_384
 _BODY_TIMEOUT_S = 120
 #: A sender that goes quiet in the middle of a request for this long is cut off.
 STALL_S = 15.0
-# A smaller body decodes in less time than a hop to another thread takes.
-_DECODE_IN_THREAD_BYTES = 16_384
 
 
 class _Bodies:
@@ -66,30 +61,22 @@ def _check_size(size: int) -> None:
         raise RefusalError("too_large", f"a body may hold {MAX_BODY_BYTES >> 20} MiB at most; send smaller batches")
 
 
-def ingest_routes(backend: Backend, counters: Counters, duration: Histogram) -> APIRouter:
-    router, bodies, fleet = APIRouter(), _Bodies(), backend.fleet
-    stamps = ArrivalStamps(fleet)
-    # Decoding takes several times a body's size, and more threads would only take turns at it.
-    decoder = ThreadPoolExecutor(1, "decoder")
+def ingest_routes(sources: Sequence[BodySource], duration: Histogram) -> APIRouter:
+    router, bodies = APIRouter(), _Bodies()
 
-    def stamp(sensor: int) -> int:
-        return stamps.stamp(sensor, clock.now_ms())
+    def endpoint(source: BodySource) -> Callable[[Request], Awaitable[Response]]:
+        async def post(request: Request) -> Response:
+            async with bodies.hold(request) as body:
+                with duration.time():
+                    try:
+                        receipt = await source.receive(body)
+                    except UnavailableError as error:
+                        raise RefusalError("unavailable", f"{error}; send the batch again") from None
+            nothing_readable = not receipt.accepted and list(receipt.reasons) == ["malformed"]
+            return JsonResponse(receipt, 400 if nothing_readable else 200)
 
-    @router.post("/v1/readings")
-    async def post_readings(request: Request) -> Response:
-        """Take one reading, an array of them, or one a line. The reply comes once they are on disk."""
-        async with bodies.hold(request) as body:
-            with duration.time():
-                if len(body) < _DECODE_IN_THREAD_BYTES:
-                    decoded = decode_readings(body, fleet, stamp)
-                else:
-                    decoded = await asyncio.wrap_future(decoder.submit(decode_readings, body, fleet, stamp))
-                try:
-                    receipt = decoded.receipt(*await asyncio.wrap_future(backend.submit(decoded.readings)))
-                except UnavailableError as error:
-                    raise RefusalError("unavailable", f"{error}; send the batch again") from None
-        counters.count_refused(decoded.refused)
-        nothing_readable = not receipt.accepted and list(receipt.reasons) == ["malformed"]
-        return JsonResponse(receipt, 400 if nothing_readable else 200)
+        return post
 
+    for source in sources:
+        router.post(source.path, name=source.route_name, description=source.receive.__doc__)(endpoint(source))
     return router

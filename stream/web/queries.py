@@ -1,7 +1,7 @@
 """The routes that read."""
 
 import datetime as dt
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import msgspec
 import numpy as np
@@ -10,15 +10,20 @@ from fastapi import APIRouter, Depends, Query, Response
 from ...data.errors import quoted
 from ...data.readings import EARLIEST_MS, LATEST_MS
 from ...data.records import finite
-from ...data.settings import AlertKind
 from ...data.store import Store
 from ...data.store.lookup import readings_between
 from ...models.solar.station import to_datetime, to_ms
+from ..alerts.kinds import KINDS
 from ..backend import Backend
 from ..engine.status import site_status
 from .filters import Filters, Number, listing
 from .replies import RefusalError
 
+if TYPE_CHECKING:
+    KindName = str
+else:
+    # FastAPI checks the parameter against these, and lists them in the OpenAPI document.
+    KindName = Literal[tuple(KINDS)]
 Asked = Annotated[Filters, Depends()]
 
 
@@ -66,7 +71,7 @@ def query_routes(backend: Backend, store: Store) -> APIRouter:
 
     @router.get("/v1/alerts")
     def get_alerts(
-        asked: Asked, state: Literal["open", "resolved"] | None = None, kind: AlertKind | None = None
+        asked: Asked, state: Literal["open", "resolved"] | None = None, kind: KindName | None = None
     ) -> Response:
         """Alerts that overlap the range. A sensor stands for its site."""
         where = {

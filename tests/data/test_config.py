@@ -3,12 +3,12 @@ import re
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from msgspec import Struct
 
+from rampwatch.cli.configuration import load_config
 from rampwatch.cli.init import write_config
-from rampwatch.data import settings
-from rampwatch.data.config import load_config, read_token
 from rampwatch.data.errors import ConfigError
+from rampwatch.data.secrets import read_token
+from tests.support.config_tables import TABLES
 from tests.support.inputs import config_of
 from tests.support.paths import DOCS
 
@@ -42,6 +42,21 @@ SITE = '[[sites]]\nid = "x"\nlatitude = 1\nlongitude = 2\nstep = "1s"\nsensors =
         (SITE + '[calibration]\nmethod = "best"', "calibration.method must be stable or paper"),
         (SITE + '[kafka]\nbrokers = ["host"]', "kafka: brokers must each be a host and port"),
         (SITE + '[alertmanager]\nurls = ["http://me:secret@host"]', "alertmanager: urls must be like"),
+        (SITE + '[mqt]\nhost = "h"', "mqt is not a setting; did you mean 'mqtt'?"),
+        (SITE + '[mqtt]\nhots = "h"', "mqtt.hots is not a setting; did you mean 'host'?"),
+        (SITE + "[mqtt]", "mqtt.host is missing"),
+        (
+            SITE.replace('["a"]', '[{ id = "a", topik = "t" }]'),
+            "sensors[0].topik is not a setting; did you mean 'topic'?",
+        ),
+        (SITE.replace('["a"]', '[{ id = "a", topic = 1 }]'), "sites[0].sensors[0].topic: expected text"),
+        (SITE.replace('["a"]', '[{ id = "a", topic = "#" }]'), "sites[0].sensors[0]: topic is one sensor's own"),
+        (SITE.replace('["a"]', '[{ id = "a", topic = "t" }]'), "sensor 'a' has a topic, so add an [mqtt] table"),
+        (
+            SITE + '[[receivers]]\nname = "n"\nurl = "u"\nkinds = ["rmp"]',
+            "receivers[0].kinds[0] must be ramp, silent, ",
+        ),
+        (SITE + '[health]\nchecks = ["x"]', "health.checks[0] must be silent, stuck, "),
         (SITE + '[server]\ntoken = "secret"', "server.token is not a setting; did you mean 'token_file'?"),
     ],
 )
@@ -85,9 +100,7 @@ def test_the_commented_settings_of_a_new_file_are_the_defaults(tmp_path):
 
 def test_the_configuration_page_names_every_key():
     page = (DOCS / "configuration.md").read_text(encoding="utf-8")
-    tables = [table for table in vars(settings).values() if isinstance(table, type) and issubclass(table, Struct)]
-    tables.remove(Struct)
-    assert [key for table in tables for key in table.__struct_fields__ if not re.search(rf"[`\[]{key}\b", page)] == []
+    assert [key for keys in TABLES.values() for key in keys if not re.search(rf"[`\[]{key}\b", page)] == []
 
 
 def test_the_environments_token_comes_before_the_files(tmp_path, monkeypatch):

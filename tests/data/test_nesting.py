@@ -10,11 +10,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rampwatch.data.config import _TABLES, parse_config
+from rampwatch.cli.configuration import parse_config
 from rampwatch.data.errors import UserError
 from rampwatch.data.files.options import ReadOptions
 from rampwatch.data.files.reading import read_table
 from rampwatch.data.messages import decode_readings
+from tests.support.config_tables import TABLES
 from tests.support.inputs import config_of, equator_toml
 
 FLEET = config_of(equator_toml()).fleet
@@ -54,10 +55,10 @@ def test_a_message_never_takes_its_neighbour_down(place, value):
     assert all(0 < len(error.message) < 400 for error in decoded.errors)
 
 
-@pytest.mark.parametrize("table", _TABLES)
+@pytest.mark.parametrize("table", TABLES)
 @given(data=st.data(), value=TOML)
 def test_any_value_of_any_setting(table, data, value):
-    key = data.draw(st.sampled_from(_TABLES[table].__struct_fields__))
+    key = data.draw(st.sampled_from(TABLES[table]))
     heads = {"sites": "", "plant": "[sites.plant]", "receivers": '[[receivers]]\nname = "n"'}
     lines = [line for line in equator_toml().splitlines() if not line.startswith(f"{key} =") or table != "sites"]
     if table == "sensors":

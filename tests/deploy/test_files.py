@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from deploy.grafana import build
-from rampwatch.stream.metrics.exposition import FAMILIES
+from rampwatch.stream.sources.registry import all_families
 from tests.support.deploy_files import COMPOSE, DEPLOY, ROOT
 from tests.support.programs import find
 
@@ -32,7 +32,7 @@ def test_every_rule_passes_its_promtool_test_and_gives_advice():
     for rule in group["rules"]:
         assert rule["annotations"]["advice"]
         assert rule["alert"] in page
-        assert set(re.findall(r"rampwatch_(\w+)", rule["expr"])) <= {*FAMILIES, "ingest_duration_seconds_bucket"}
+        assert set(re.findall(r"rampwatch_(\w+)", rule["expr"])) <= {*all_families(), "ingest_duration_seconds_bucket"}
 
 
 def test_the_compose_file_passes_composes_validator(tmp_path):

@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 from rampwatch.batch.nightly.run import Request, run_nightly
-from rampwatch.data.config import load_config
+from rampwatch.cli.configuration import load_config
 from rampwatch.data.records import Mute
 from rampwatch.data.store import Store
 from rampwatch.stream.local.durable_engine import DurableEngine

@@ -3,7 +3,8 @@
 import io
 
 from rampwatch.data.store.snapshots import Snapshot
-from rampwatch.stream.engine.core import Engine, Output
+from rampwatch.stream.engine.core import Engine
+from rampwatch.stream.engine.output import Output
 from rampwatch.stream.engine.snapshot import restore, take_snapshot
 
 LONG_AFTER_MS = 4_000_000_000_000

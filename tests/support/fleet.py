@@ -4,7 +4,7 @@ import json
 import uuid
 from contextlib import closing
 
-from rampwatch.data.config import load_config
+from rampwatch.cli.configuration import load_config
 from rampwatch.stream.kafka.clients import Reader
 from rampwatch.stream.kafka.cluster import Cluster
 

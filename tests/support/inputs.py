@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rampwatch.batch.simulated import SimulatedSite
-from rampwatch.data.config import parse_config
+from rampwatch.cli.configuration import parse_config
 from rampwatch.data.readings import Readings
 from rampwatch.models import CloudField, Station
 from rampwatch.models.solar.station import METRES_PER_DEGREE, date_to_day

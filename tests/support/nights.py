@@ -6,8 +6,8 @@ import numpy as np
 
 from rampwatch.batch.importing import import_readings
 from rampwatch.batch.nightly.run import Request, run_nightly
+from rampwatch.cli.configuration import parse_config
 from rampwatch.data import clock
-from rampwatch.data.config import parse_config
 from rampwatch.data.store import Store
 
 from .inputs import readings_of

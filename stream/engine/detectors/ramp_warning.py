@@ -3,6 +3,7 @@
 import math
 import zlib
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -14,12 +15,15 @@ from ....data.settings import Site
 from ....models._arrays import NEVER, Floats, Ints, Records, State
 from ....models.forecast import features
 from ....models.forecast.features import FEATURES, FORECAST, NEIGHBOURS, OUTCOME, PENDING, RING
-from ....models.forecast.learning import LEARNER, RampLearner
 from ....models.forecast.motion import MIN_SENSORS, cloud_motion
 from ....models.ramps.scoring import HIGH, LOW
 from ....models.solar.station import to_datetime
-from ....models.solar.sun import Sun
-from .base import Detector
+from ...alerts.changes import Peak
+from ...alerts.wording import marked, sensor_name
+from .base import Detector, Findings, NewReadings
+
+if TYPE_CHECKING:
+    from ....models.forecast.learning import RampLearner
 
 _MOTION_EVERY_S, _MOTION_HOLDS_S, _MOTION_OVER_S, _MOTION_TICKS = 120, 1800, 1000, 120
 _MOTION_SENSORS = 25
@@ -29,6 +33,7 @@ _LEAST_CLEAR_SKY = 200.0
 _PERSISTENCES = np.array([0.4, 3.2, 12.8])
 _STEPS_AT_ONCE = 4096
 
+# A forecast that awaits its outcome. "signs" is the stored name of its features.
 _MADE = np.dtype([("signs", "f4", FEATURES), ("probability", "f8"), ("warned", "i8")])
 _LATEST = np.dtype([("tick", "i8"), ("probability", "f8"), ("ramp", "i8"), ("source", "i8"), ("delta", "f8")])
 _MOTION = np.dtype([("tick", "i8"), ("speed", "f8"), ("from_deg", "f8"), ("quality", "f8")])
@@ -36,40 +41,62 @@ _MOTION = np.dtype([("tick", "i8"), ("speed", "f8"), ("from_deg", "f8"), ("quali
 StepListener = Callable[[Records, Floats, Ints], None]
 
 
+class _Waiting(NamedTuple):
+    """Readings that `detect` has kept for `look_ahead`."""
+
+    sensor: Ints
+    tick: Ints
+    ghi: Floats
+    clear_sky: Floats
+    wavelet_power: Floats
+
+
 class Forecaster(Detector):
-    """Readings are only noted at first, so that what was detected in them can be published before any model runs."""
+    """`detect` only keeps the readings, so that the ramps in them are published before any model runs."""
 
     kind = "ramp_warning"
 
     def __init__(self, whole: Fleet, sites: Sequence[Site]) -> None:
+        from ....models.forecast import learning  # It loads river, which only a site with forecasts should wait for.
+
         super().__init__(whole, sites)
         count = len(self.fleet.sensor_ids)
         self._sensors, self._places = features.new_sensors(count), np.zeros(count, features.PLACE)
         self._made, self._latest = np.zeros((count, PENDING), _MADE), np.zeros(count, _LATEST)
         self._rules, self._winds = np.zeros(len(sites), features.RULE), np.zeros(len(sites), features.WIND)
-        self._motions, self._saved = np.zeros(len(sites), _MOTION), np.zeros(len(sites), LEARNER)
+        self._motions, self._saved = np.zeros(len(sites), _MOTION), np.zeros(len(sites), learning.LEARNER)
         self._latest["tick"] = self._motions["tick"] = self._winds["until"] = self._winds["period"] = NEVER
-        self._learners = [RampLearner(len(site.sensors)) for site in sites]
+        self._new_learner: Callable[..., RampLearner] = learning.RampLearner
+        self._learners = [self._new_learner(len(site.sensors)) for site in sites]
         self._placed = [self._arrange(number, site) for number, site in enumerate(sites)]
-        self._noted: list[tuple[Ints, Ints, Floats, Floats, Floats]] = []
-        #: For a backtest: they hear of each step and each cloud motion.
+        self._waiting: list[_Waiting] = []
+        #: A backtest sets these, to be called with each step and each cloud motion.
         self.on_steps: StepListener | None = None
         self.on_motion: Callable[[CloudMotion], None] | None = None
+
+    @classmethod
+    def runs_at(cls, site: Site) -> bool:
+        """Probabilities and cloud motion are worked out even where they raise no warning."""
+        return site.forecast.probability or site.forecast.motion
+
+    def compile_loops(self, sites: Sequence[Site]) -> None:
+        if any(site.forecast.motion for site in sites):
+            cloud_motion(np.random.default_rng(0).random((3, 64)), np.eye(3, 2), 1)
 
     def sensor_state(self) -> State:
         return {"sensors": self._sensors, "made": self._made, "latest": self._latest}
 
     def site_state(self) -> State:
         self._saved[:] = [learner.saved() for learner in self._learners]
-        return super().site_state() | {"winds": self._winds, "motions": self._motions, "learners": self._saved}
+        return {"winds": self._winds, "motions": self._motions, "learners": self._saved}
 
     def restored(self) -> None:
         self._learners = [
-            RampLearner(len(s.sensors), row) for s, row in zip(self.fleet.sites, self._saved, strict=True)
+            self._new_learner(len(s.sensors), row) for s, row in zip(self.fleet.sites, self._saved, strict=True)
         ]
         off = self._rules["motion_every"] == 0
         self._winds["until"][off] = self._motions["tick"][off] = NEVER
-        # A witness is a number within its site, whose sensors may have changed.
+        # The upwind sensor is kept as a number within its site, whose sensors may have changed.
         self._latest["ramp"][self._latest["source"] >= np.bincount(self.fleet.site_of)[self.fleet.site_of]] = NEVER
 
     def calibrate(self, site_id: str, record: CalibrationRecord | None) -> None:
@@ -78,27 +105,41 @@ class Forecaster(Detector):
             high = classes_for(record, self.horizons[site].window_s).thresholds[:, HIGH - 1]
             self._rules["up"][site], self._rules["down"][site] = (given, given) if given else high.clip(1)
 
-    def note(self, sensor: Ints, ghi: Floats, sun: Sun, step_s: float, periodogram: Floats) -> None:
-        """Readings of one step, in order for each sensor."""
-        taken, row, tick = self._ours(sensor, sun.slot)
-        if len(taken):
-            window_s = self.horizons[self.fleet.site_of[row[0]]].window_s
-            levels = np.log2(_PERSISTENCES * window_s / step_s).round().clip(0, periodogram.shape[1] - 1).astype(int)
-            light = np.where(sun.daylight, ghi, np.nan)[taken]
-            self._noted.append((row, tick, light, sun.clear_sky[taken], periodogram[taken[:, None], levels]))
+    def detect(self, readings: NewReadings, now_ms: int | None) -> list[AlertChange]:
+        own, sun, periodogram = self.select(readings), readings.sun, readings.periodogram
+        if len(own.rows):
+            persistence_steps = _PERSISTENCES * self.horizons[own.site[0]].window_s / readings.step_s
+            levels = np.log2(persistence_steps).round().clip(0, periodogram.shape[1] - 1).astype(int)
+            ghi = np.where(sun.daylight, readings.ghi, np.nan)[own.rows]
+            power = periodogram[own.rows[:, None], levels]
+            self._waiting.append(_Waiting(own.sensor, own.tick, ghi, sun.clear_sky[own.rows], power))
+        return []
 
-    def run(self, now_ms: int | None) -> list[AlertChange]:
-        """Forecast and learn from what has been noted."""
-        noted, self._noted, changes = self._noted, [], []
-        for readings in noted:
-            (row, tick, ghi, clear_sky, power), done, steps = readings, 0, np.zeros(_STEPS_AT_ONCE, features.STEP)
-            while done < len(row):
-                state = self._sensors, self._places, self._rules, self._winds
-                done, count = features.compute_steps(*state, steps, done, row, tick, ghi, clear_sky, power)
+    def look_ahead(self, now_ms: int | None) -> list[AlertChange]:
+        """Forecast from the readings that wait, and learn from the outcomes that they show."""
+        waiting, self._waiting, changes = self._waiting, [], []
+        state = self._sensors, self._places, self._rules, self._winds
+        for readings in waiting:
+            done, steps = 0, np.zeros(_STEPS_AT_ONCE, features.STEP)
+            while done < len(readings.sensor):
+                done, count = features.compute_steps(
+                    *state,
+                    steps,
+                    done,
+                    readings.sensor,
+                    readings.tick,
+                    readings.ghi,
+                    readings.clear_sky,
+                    readings.wavelet_power,
+                )
                 changes += self._take_steps(steps[:count], now_ms) if count else []
-                if done < len(row):
-                    self._follow_clouds(int(self.fleet.site_of[row[done]]), int(tick[done]), clear_sky[done])
+                if done < len(readings.sensor):
+                    site = int(self.fleet.site_of[readings.sensor[done]])
+                    self._estimate_motion(site, int(readings.tick[done]), readings.clear_sky[done])
         return changes
+
+    def outlook(self, site_id: str) -> dict[str, Any]:
+        return {"forecast": self.forecasting(site_id), "cloud_motion": self.motion(site_id)}
 
     def forecasting(self, site_id: str) -> Forecasting | None:
         site = self.fleet.site_index.get(site_id)
@@ -106,26 +147,36 @@ class Forecaster(Detector):
             return None
         horizon, learner = self.horizons[site], self._learners[site]
         threshold = {way: round(float(self._rules[way][site]), 1) for way in ("up", "down")}
-        score = int(learner.scored), round(learner.base_rate, 4), finite(round(learner.skill, 4)), learner.trusted
         from_s, to_s = horizon.span_s
-        return Forecasting(threshold, horizon.window_s, from_s, to_s, settings.warn_at, *score)
+        return Forecasting(
+            threshold=threshold,
+            window_s=horizon.window_s,
+            from_s=from_s,
+            to_s=to_s,
+            warn_at=settings.warn_at,
+            scored=int(learner.scored),
+            base_rate=round(learner.base_rate, 4),
+            skill=finite(round(learner.skill, 4)),
+            trusted=learner.trusted,
+        )
 
     def motion(self, site_id: str) -> CloudMotion | None:
-        if (site := self.fleet.site_index.get(site_id)) is None:
+        site = self.fleet.site_index.get(site_id)
+        if site is None or (motion := self._motions[site])["tick"] == NEVER:
             return None
-        tick, *figures = self._motions[site].item()
-        return None if tick == NEVER else CloudMotion(to_datetime(tick * self.horizons[site].tick_ms), *figures)
+        time = to_datetime(int(motion["tick"]) * self.horizons[site].tick_ms)
+        return CloudMotion(time, float(motion["speed"]), float(motion["from_deg"]), float(motion["quality"]))
 
-    def newest(self, site_id: str) -> list[SensorForecast | None]:
-        """For each of the site's sensors; none at all if it has nothing on."""
+    def sensor_forecasts(self, site_id: str) -> list[SensorForecast | None]:
         if (site := self.fleet.site_index.get(site_id)) is None:
             return []
         names, tick_ms, found = self.fleet.sites[site].sensor_ids, self.horizons[site].tick_ms, []
-        for tick, probability, ramp, source, delta in self._latest[self.fleet.sensors_at(site)].tolist():
+        latest = self._latest[self.fleet.sensors_at(site)][["tick", "probability", "ramp", "source", "delta"]]
+        for tick, probability, ramp, source, delta in latest.tolist():
             coming = tick != NEVER and ramp != NEVER
             arrival = Arrival(to_datetime(ramp * tick_ms), names[source], round(delta, 1)) if coming else None
-            figures = finite(round(probability, 4)), arrival
-            found.append(None if tick == NEVER else SensorForecast(to_datetime(tick * tick_ms), *figures))
+            chance = finite(round(probability, 4))
+            found.append(None if tick == NEVER else SensorForecast(to_datetime(tick * tick_ms), chance, arrival))
         return found
 
     def _arrange(self, number: int, site: Site) -> Ints:
@@ -140,15 +191,18 @@ class Forecaster(Detector):
             places["neighbours"][row, : len(nearest)] = nearest
 
         placed = np.flatnonzero(~np.isnan(position_m[:, 0]))
-        every = math.ceil(_MOTION_EVERY_S / horizon.seconds(1)) * (site.forecast.motion and len(placed) >= MIN_SENSORS)
+        has_motion = site.forecast.motion and len(placed) >= MIN_SENSORS
+        every = math.ceil(_MOTION_EVERY_S / horizon.seconds(1)) if has_motion else 0
         # Sites take turns, so that their estimates do not all fall in one second.
         phase = zlib.crc32(site.id.encode()) % max(every, 1)
-        self._rules[number] = horizon.window, horizon.lead, horizon.end, every, phase, horizon.seconds(1), 1, 1
+        rule = self._rules[number]
+        rule["window"], rule["lead"], rule["end"] = horizon.window, horizon.lead, horizon.end
+        rule["motion_every"], rule["motion_phase"], rule["tick_s"] = every, phase, horizon.seconds(1)
         self.calibrate(site.id, None)
         from_middle_m = np.hypot(*(position_m[placed] - position_m[placed].sum(axis=0) / max(len(placed), 1)).T)
         return rows[placed[np.argsort(from_middle_m, kind="stable")[:_MOTION_SENSORS]]]
 
-    def _follow_clouds(self, site: int, tick: int, clear_sky: float) -> None:
+    def _estimate_motion(self, site: int, tick: int, clear_sky: float) -> None:
         rule, wind, rows, horizon = self._rules[site], self._winds[site], self._placed[site], self.horizons[site]
         if (
             not rule["motion_every"]
@@ -163,7 +217,9 @@ class Forecaster(Detector):
         if found := cloud_motion(index, position_m, tick_s):
             wind["east"], wind["north"] = found.heading * found.speed_m_s * tick_s
             wind["quality"], wind["until"] = found.quality, tick + math.ceil(_MOTION_HOLDS_S / tick_s)
-            self._motions[site] = tick, found.speed_m_s, found.from_deg, found.quality
+            latest = self._motions[site]
+            latest["tick"], latest["speed"] = tick, found.speed_m_s
+            latest["from_deg"], latest["quality"] = found.from_deg, found.quality
             if self.on_motion and (motion := self.motion(self.fleet.sites[site].id)):
                 self.on_motion(motion)
 
@@ -190,20 +246,20 @@ class Forecaster(Detector):
         steps, site, probability, warned = steps[made], site[made], probability[made], warned[made]
         row, latest = steps["sensor"].copy(), self._latest
         latest["tick"][row] = np.where(steps["what"] == FORECAST, steps["tick"], NEVER)
-        latest["probability"][row], latest["ramp"][row], latest["delta"][row] = (
-            probability,
-            steps["ramp"],
-            steps["delta"],
-        )
+        latest["probability"][row] = probability
+        latest["ramp"][row], latest["delta"][row] = steps["ramp"], steps["delta"]
         latest["source"][row] = steps["source"] - self.fleet.first_sensor[site]
         threshold = np.minimum(self._rules["up"][site], self._rules["down"][site])
-        return self._alert_on(site, row, steps["tick"], probability, threshold, np.where(warned, HIGH, LOW), now_ms)
+        level = np.where(warned, HIGH, LOW)
+        findings = Findings(site=site, sensor=row, tick=steps["tick"], value=probability, limit=threshold, level=level)
+        return self.report(findings, now_ms)
 
-    def _describe(self, site: Site, alert: Alert, level: int) -> Alert:
-        horizon, chance = self.horizons[self.fleet.site_index[site.id]], round(alert.delta or 0, 4)
+    def describe(self, site: Site, alert: Alert, peak: Peak) -> Alert:
+        horizon, chance = self.horizons[self.fleet.site_index[site.id]], round(peak.value, 4)
+        from_s, to_s = horizon.span_s
         message = (
-            f"{site.id}: {min(chance, 0.99):.0%} chance that {'simulated ' * site.simulated}irradiance moves over "
-            f"{alert.z:.0f} W/m² in {horizon.window_s:g} s at {alert.sensor or 'a sensor since removed'}, "
-            f"{horizon.span_s[0]:g} to {horizon.span_s[1]:g} s ahead"
+            f"{site.id}: {min(chance, 0.99):.0%} chance that {marked('irradiance', site)} moves over "
+            f"{peak.reference:.0f} W/m² in {horizon.window_s:g} s at {sensor_name(alert.sensor)}, "
+            f"{from_s:g} to {to_s:g} s ahead"
         )
-        return replace(alert, message=message, probability=chance, window_s=horizon.window_s, delta=None, z=None)
+        return replace(alert, message=message, probability=chance, window_s=horizon.window_s)

@@ -16,7 +16,7 @@ from ....data.store import Store
 from ....models._arrays import NEVER
 from ....models.forecast.motion import MIN_SENSORS
 from ....models.solar.station import date_to_day, day_to_date
-from ...alerts.wording import ADVICE
+from ...alerts.kinds import KINDS
 from ...backend import Backend
 from ...engine.status import site_status
 from ..replies import JsonResponse, RefusalError
@@ -105,7 +105,7 @@ def page_routes(backend: Backend, store: Store, overview: Overview, troubles: Ca
                 "stale_after": int(overview.stale_after_ms[number]),
                 "alerts": sorted({alert.id: alert for alert in alerts}.values(), key=_open_first),
                 "follows_clouds": settings.forecast.motion and sum(map(bool, settings.positions_m)) >= MIN_SENSORS,
-                "advice": ADVICE,
+                "kinds": {name: {"title": kind.title, "advice": kind.advice} for name, kind in KINDS.items()},
                 "sensor": sensor,
                 "window": window,
                 "date": day_to_date(day),

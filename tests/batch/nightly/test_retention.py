@@ -77,3 +77,17 @@ def test_a_stray_reading_leaves_a_deleted_days_summary_but_the_day_can_be_import
 def test_readings_that_calibration_needs_cannot_be_given_up():
     with pytest.raises(ConfigError, match=r"readings_days must be at least calibration\.history_days, which is 12"):
         fleet_with("readings_days = 11")
+
+
+def test_a_failed_drift_check_says_which_calibration_is_in_force_and_holds_up_no_retention(store, monkeypatch):
+    def fail(*_):
+        raise OSError("the disk hiccuped")
+
+    monkeypatch.setattr("rampwatch.batch.nightly.drift.record_drift", fail)
+    feed(store)
+    sites = fleet_with("readings_days = 12\n[drift]\nsensors = true").sites
+    fitted, failed = run_nightly(store, sites, NOW_MS, Request())
+    assert store.calibrations.in_force("plant") == fitted.calibration
+    assert failed.message == "version 1 is in force, but the drift check failed: the disk hiccuped"
+    assert store.calibrations.runs()["plant"].status == "failed"
+    assert store.history.dates("plant") == DATES[-12:]

@@ -17,7 +17,8 @@ from rampwatch.models._arrays import NEVER
 from rampwatch.models.forecast.features import FORECAST, OUTCOME
 from rampwatch.models.forecast.horizon import Horizon
 from rampwatch.models.planning.smoothing import smoothed
-from rampwatch.stream.engine.core import Engine, Output
+from rampwatch.stream.engine.core import Engine
+from rampwatch.stream.engine.output import Output
 from rampwatch.stream.engine.status import LiveFigures, SiteView
 from rampwatch.stream.local.durable_engine import DurableEngine
 from tests.support.engine_runs import LONG_AFTER_MS, final, final_alerts, finish, restarted
@@ -41,7 +42,7 @@ def watched(engine, rows):
         columns = (steps[name].tolist() for name in ("what", "sensor", "tick", "ramp"))
         rows.extend(zip(*columns, probability.tolist(), warned.tolist(), strict=True))
 
-    engine.forecaster.on_steps = keep
+    engine.detectors["ramp_warning"].on_steps = keep
     return engine
 
 
@@ -123,13 +124,13 @@ def test_a_site_keeps_its_model_when_sensors_and_other_sites_change():
     engine = run(cloudy(2))[0]
     places = {"new": (9, 9)} | {name: PLACES[name] for name in ("east", "west")}
     fleet = config_of(equator_toml(site="first", extra=ON), network_toml(places, STATION, extra=ON)).fleet
-    before, after = engine.forecaster, restarted(engine, fleet).forecaster
+    before, after = engine.detectors["ramp_warning"], restarted(engine, fleet).detectors["ramp_warning"]
     assert (after.forecasting("plant"), after.forecasting("first").scored) == (before.forecasting("plant"), 0)
     assert [each and each.probability for each in after.newest("plant")] == [
         None,
         *(before.newest("plant")[n].probability for n in (3, 0)),
     ]
-    assert restarted(engine, config_of(network_toml(PLACES, STATION)).fleet).forecaster is None
+    assert restarted(engine, config_of(network_toml(PLACES, STATION)).fleet).detectors == {}
 
 
 def test_a_sensor_downwind_is_forecast_better_and_told_when_the_ramp_comes():
@@ -190,7 +191,7 @@ def plant_run(sensors, ghi, step_s=1):
         sensor = np.flatnonzero(~np.isinf(row))
         time_ms = np.full(len(sensor), (NOON_S + n * step_s) * 1000)
         output.extend(engine.process(Readings(sensors, sensor, time_ms, row[sensor])).output)
-        seen.append(engine.plants.output("plant"))
+        seen.append(engine.detectors["plant_ramp"].outlook("plant").get("plant"))
     return seen, of_kind(output, "plant_ramp")
 
 

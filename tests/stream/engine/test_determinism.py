@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from rampwatch.data.readings import Readings
 from rampwatch.models import Station
-from rampwatch.stream.engine.core import Engine, Output
+from rampwatch.stream.engine.core import Engine
+from rampwatch.stream.engine.output import Output
 from tests.support.engine_runs import LONG_AFTER_MS, final, final_alerts, finish, restarted
 from tests.support.inputs import NOON_S, config_of, equator_toml, readings_of, simulated
 

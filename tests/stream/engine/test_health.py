@@ -14,7 +14,8 @@ from rampwatch.batch.importing import import_readings
 from rampwatch.batch.nightly.run import Request, run_nightly
 from rampwatch.data.store.journal import Tick
 from rampwatch.models import Series, Station
-from rampwatch.stream.engine.core import Engine, Output
+from rampwatch.stream.engine.core import Engine
+from rampwatch.stream.engine.output import Output
 from rampwatch.stream.local.durable_engine import DurableEngine
 from tests.support import measured
 from tests.support.engine_runs import LONG_AFTER_MS, finish, restarted
@@ -134,7 +135,7 @@ def test_cuts_restores_and_repeats_change_no_health_alert(cuts, order):
 
 
 class Logger:
-    """Feeds a monitor, on a clock in seconds after noon."""
+    """Feeds a durable engine, on a clock in seconds after noon."""
 
     def __init__(self, store, extra=""):
         self.store, self.fleet = store, config_of(equator_toml(extra=extra)).fleet
@@ -231,10 +232,10 @@ def test_these_are_no_skew(store, schedule):
 def test_a_fault_in_a_backlog_is_told_once_the_readings_are_fresh(store):
     store.outbox.address_to({"ops": bool}, 0)
     logger = Logger(store)
-    for first_s, owed in ((0, 0), (3000, 1)):
+    for first_s, queued in ((0, 0), (3000, 1)):
         rows = [("a", s, 500.5) for s in range(first_s, first_s + 3000)]
         logger.durable.ingest(around_noon(logger.fleet, rows), NOON_MS + 6_000_000)
-        assert (len(logger.alerts("stuck")), len(store.outbox.owed("ops", 0))) == (1, owed)
+        assert (len(logger.alerts("stuck")), len(store.outbox.entries("ops", 0))) == (1, queued)
 
 
 def test_mending_the_configuration_ends_the_alert():

@@ -23,6 +23,7 @@ from rampwatch.stream.kafka.formats import reading_messages
 from rampwatch.stream.kafka.scorer import CALIBRATIONS, Scorer
 from rampwatch.stream.kafka.snapshot_store import KafkaSnapshotStore
 from rampwatch.stream.metrics import engine_samples
+from rampwatch.stream.metrics.kafka_samples import worker_samples
 from tests.support.engine_runs import final, finish
 from tests.support.fleet import PARTITIONS, Fleet
 from tests.support.inputs import EQUATOR_MINUTES, equator_toml, readings_of, simulated
@@ -56,8 +57,8 @@ async def scoring(fleet, sent, fail_once=False):
             raise UnavailableError("the brokers are away")
         sent.extend(messages)
 
-    with BrokerMonitor(fleet.cluster, [CALIBRATIONS], on_config_error=print) as watch:
-        scorer = Scorer(fleet.cluster, Counters(fleet.config.fleet), watch)
+    with BrokerMonitor(fleet.cluster, [CALIBRATIONS], on_config_error=print) as brokers:
+        scorer = Scorer(fleet.cluster, Counters(fleet.config.fleet), brokers)
         scorer.assign([fleet.cluster.partition_of("plant")])
         running = asyncio.create_task(scorer.run(send))
         try:
@@ -67,6 +68,10 @@ async def scoring(fleet, sent, fail_once=False):
             await scorer.release()
             running.cancel()
             scorer.close()
+
+
+def samples(scorer):
+    return worker_samples(scorer, scorer._brokers, scorer._counters, per_sensor=False)
 
 
 async def until(look):
@@ -126,7 +131,7 @@ def test_a_calibration_that_a_takeover_reads_also_reaches_the_partitions_already
             with closing(Writer(fleet.cluster)) as writer:
                 writer.send([Outgoing("calibrations", 0, b"plant", record)])
             scorer.assign([home, (home + 1) % PARTITIONS])
-            await until(lambda: ("calibration_version", ("plant",), 7) in scorer.samples(per_sensor=False))
+            await until(lambda: ("calibration_version", ("plant",), 7) in samples(scorer))
 
     asyncio.run(play())
 
@@ -168,7 +173,7 @@ def test_a_worker_that_is_behind_closes_no_day_and_calls_no_sensor_silent(fleet,
         async with scoring(fleet, sent) as scorer:
 
             def figures():
-                return {name: value for name, _, value in scorer.samples(per_sensor=False)}
+                return {name: value for name, _, value in samples(scorer)}
 
             for message in messages[:7]:
                 await scorer.receive(partition, message)
@@ -190,8 +195,8 @@ def snapshot(seed, size=3_000_000):
     return Snapshot(b"{}", {"noise": np.random.default_rng(seed).integers(0, 256, size, np.uint8)})
 
 
-def loaded(vault):
-    found = vault.load(1).result()
+def loaded(snapshots):
+    found = snapshots.load(1).result()
     return found and (found[1].position, found[0].arrays["noise"].tobytes())
 
 
@@ -220,5 +225,5 @@ def test_a_former_owners_late_snapshot_and_a_half_written_one_displace_nothing(f
                 (end,) = writer.send([Outgoing(*place, b"end", None)])
             kept = {message.key: message.value for batch, _ in reader.read(place, 0, end) for message in batch}
             assert sum(value is not None for value in kept.values()) == 1
-    for vault in (former, owner, crashing, next_owner):
-        vault.close()
+    for snapshots in (former, owner, crashing, next_owner):
+        snapshots.close()

@@ -140,10 +140,10 @@ def test_removing_a_site_ends_its_alert_and_keeps_its_readings(store):
 
 def test_an_engine_fault_refuses_the_batch_and_stops_the_service(store, monkeypatch):
     durable, stops = DurableEngine(FLEET, store), []
-    with IngestLoop(durable, Counters(FLEET), on_failure=lambda: stops.append(True)) as pipeline:
-        pipeline.submit(PARTS[0]).result(60)
+    with IngestLoop(durable, Counters(FLEET), on_failure=lambda: stops.append(True)) as loop:
+        loop.submit(PARTS[0]).result(60)
         monkeypatch.setattr(durable.engine.sensor_groups[0].days, "update", fail(RuntimeError("bug")))
         for part in PARTS[1:3]:
-            assert isinstance(pipeline.submit(part).exception(60), UnavailableError)
-    assert (pipeline.failed, stops) == (True, [True])
+            assert isinstance(loop.submit(part).exception(60), UnavailableError)
+    assert (loop.failed, stops) == (True, [True])
     assert_as_undisturbed(store, feed(DurableEngine(FLEET, store), PARTS[1:]))

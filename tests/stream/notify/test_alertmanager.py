@@ -8,7 +8,7 @@ import msgspec
 import pytest
 
 from rampwatch.data.records import Alert, AlertChange, Mute
-from rampwatch.stream.engine.core import Output
+from rampwatch.stream.engine.output import Output
 from rampwatch.stream.local.durable_engine import DurableEngine
 from rampwatch.stream.notify.alertmanager import plan
 from rampwatch.stream.saving import save_output
@@ -35,10 +35,10 @@ def happens(store, what, alert, notify=True):
 
 
 def deliver(outbox, at_s, resend=False, receiver="first", meanwhile=lambda: None):
-    todo = plan(outbox.owed(receiver, at_s * 1000), resend, 60, at_s * 1000)
+    todo = plan(outbox.entries(receiver, at_s * 1000), resend, 60, at_s * 1000)
     meanwhile()
     outbox.delivered(receiver, todo.firing, todo.resolved, at_s * 1000)
-    return [owed.alert.severity for owed in todo.firing] + ["resolved"] * len(todo.resolved)
+    return [entry.alert.severity for entry in todo.firing] + ["resolved"] * len(todo.resolved)
 
 
 def test_an_alert_fires_is_resent_escalates_and_resolves(store, outbox):
@@ -69,7 +69,7 @@ def test_a_replay_of_an_alert_that_is_over_reopens_nothing_and_tells_nobody(stor
     deliver(outbox, 0), deliver(outbox, 60)
     for change in story:
         happens(store, *change)
-        assert (store.results.open_alerts(), outbox.owed("first", 0)) == ([], [])
+        assert (store.results.open_alerts(), outbox.entries("first", 0)) == ([], [])
 
 
 def test_a_backlog_tells_nobody_until_its_ramps_are_fresh(store, outbox):
@@ -95,7 +95,7 @@ def test_a_mute_holds_an_escalation_back_but_keeps_the_known_alert_firing(store,
 def test_a_new_receiver_inherits_what_is_owed(store, outbox):
     happens(store, "opened", WARNING)
     outbox.address_to({"second": bool}, 0)
-    assert (deliver(outbox, 0, receiver="second"), outbox.owed("first", 0)) == (["warning"], [])
+    assert (deliver(outbox, 0, receiver="second"), outbox.entries("first", 0)) == (["warning"], [])
 
 
 def test_alerts_reach_a_receiver_through_a_restart_of_either_side(tmp_path, programs, services):

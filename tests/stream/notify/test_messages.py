@@ -15,7 +15,7 @@ from msgspec.structs import replace
 
 from rampwatch.data.errors import ConfigError
 from rampwatch.data.records import Alert, AlertChange, Mute
-from rampwatch.stream.engine.core import Output
+from rampwatch.stream.engine.output import Output
 from rampwatch.stream.notify.notifier import DeliveryError
 from rampwatch.stream.notify.receivers import make_notifiers
 from rampwatch.stream.saving import save_output

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from rampwatch.data.errors import FileError, StoreError
 from rampwatch.data.files.options import ReadOptions
-from rampwatch.stream.sources.logger_file import Follower
+from rampwatch.stream.sources.logger_file import LoggerFileSource
 from tests.support.inputs import NOON_S, equator_toml
 from tests.support.processes import COMMAND, eventually, write_config
 from tests.support.programs import free_port
@@ -35,8 +35,10 @@ class Log:
         self.path, self.sent, self._writes, self._options = folder / name, [], 0, ReadOptions(**options)
         self.restart()
 
-    def restart(self):
-        self.follower = Follower(self.path, self.path.with_name("state.json"), {"a": 1.0}, self._options)
+    def restart(self, send=None):
+        self.follower = LoggerFileSource(
+            self.path, self.path.with_name("state.json"), {"a": 1.0}, self._options, send or self.sent.append
+        )
 
     def write(self, text, name=None, mode="ab"):
         path = self.path.with_name(name or self.path.name)
@@ -46,7 +48,7 @@ class Log:
         os.utime(path, (NOON_S + self._writes,) * 2)
 
     def follow(self):
-        while self.follower.step(self.sent.append):
+        while self.follower.step():
             pass
         return [ghi for readings in self.sent for ghi in readings.ghi.tolist()]
 
@@ -156,8 +158,9 @@ def test_what_was_not_acknowledged_is_sent_again_and_bad_lines_are_reported(tmp_
 
     log = Log(tmp_path)
     log.write(HEADER + rows(0, 2))
+    log.restart(fail)
     with pytest.raises(ConnectionError):
-        log.follower.step(fail)
+        log.follower.step()
     log.restart()
     log.follow()
     log.write('rebooting, "v2\n')

@@ -29,7 +29,7 @@ NOON_MS = NOON_S * 1000
 
 @pytest.fixture
 def payloads():
-    return Payloads(config_of('[mqtt]\nhost = "127.0.0.1"', SITE).fleet)
+    return Payloads(config_of('[mqtt]\nhost = "127.0.0.1"', SITE).fleet, {"roof/ghi": "b", "c": "c"})
 
 
 def arrival(payload, at_ms=0, topic="roof/ghi", retained=False, resumed_ms=NEVER):

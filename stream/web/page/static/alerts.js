@@ -2,7 +2,7 @@
 
 import { linkTo } from "./api.js";
 import { byId, h, show } from "./dom.js";
-import { KINDS, badge, span, story } from "./format.js";
+import { badge, kindOf, span, story } from "./format.js";
 
 export function showAlerts(data, clock, chosen, frozen) {
   const today = clock.iso(data.now).slice(0, 10);
@@ -16,9 +16,9 @@ export function showAlerts(data, clock, chosen, frozen) {
     h("div", {},
       h("a", { href: link(alert) }, story(alert)),
       h("p.quiet", {},
-        `${KINDS[alert.kind] ?? alert.kind} since ${clock.moment(alert.start, today)}`,
+        `${kindOf(data, alert).title} since ${clock.moment(alert.start, today)}`,
         alert.peak && alert.peak !== alert.start ? `; this, the worst, at ${clock.moment(alert.peak, today)}. ` : ". ",
-        alert.acknowledged ? `✓ Acknowledged at ${clock.moment(alert.acknowledged, today)}.` : data.advice[alert.kind])),
+        alert.acknowledged ? `✓ Acknowledged at ${clock.moment(alert.acknowledged, today)}.` : kindOf(data, alert).advice)),
     h(alert.acknowledged ? "button" : "button.primary",
       { "data-action": "acknowledge", "data-alert": alert.id, "data-undo": alert.acknowledged && "yes" },
       alert.acknowledged ? "Undo" : "Acknowledge"),

@@ -11,18 +11,8 @@ export const STATES = {
   ok: ["●", "Normal"],
   night: ["☾", "Night"],
 };
-export const KINDS = {
-  ramp: "Ramps",
-  silent: "Silent sensor",
-  stuck: "Stuck sensor",
-  clock_skew: "Clock skew",
-  wrong_unit: "Wrong unit",
-  misaligned: "Out of line with the sun",
-  ramp_warning: "Ramps likely",
-  plant_ramp: "Plant ramps",
-  class_drift: "Shifted classes",
-  sensor_drift: "Drifting sensor",
-};
+/** The title and advice for an alert's kind, from the service's table. */
+export const kindOf = (data, alert) => data.kinds[alert.kind] ?? { title: alert.kind, advice: "" };
 export const RAMP_SIGNS = { moderate: "●", high: "▲", severe: "◆" };
 
 export const sign = (text) => h("span.sign", { "aria-hidden": "true" }, text);

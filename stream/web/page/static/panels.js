@@ -2,7 +2,7 @@
 
 import { linkTo } from "./api.js";
 import { byId, h, show } from "./dom.js";
-import { KINDS, RAMP_SIGNS, counted, percent, seconds, sign, span, whole } from "./format.js";
+import { RAMP_SIGNS, counted, kindOf, percent, seconds, sign, span, whole } from "./format.js";
 import { currentForecast } from "./outlook.js";
 
 export function showCalibration(site) {
@@ -29,7 +29,7 @@ export function showCalibration(site) {
 export function showSensors(data, where) {
   const faults = new Map();
   for (const alert of data.alerts) {
-    for (const fault of alert.faults) if (!fault.end) faults.set(fault.sensor, KINDS[alert.kind]);
+    for (const fault of alert.faults) if (!fault.end) faults.set(fault.sensor, kindOf(data, alert).title);
   }
   for (const id of data.site.drift?.drifting ?? []) {
     const change = data.site.drift.sensor_change[id];

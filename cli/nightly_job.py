@@ -1,4 +1,4 @@
-"""The process that the scheduler starts. Its order is one line of JSON on standard input."""
+"""The nightly job's process, which the service starts. It gets its sites as one line of JSON on standard input."""
 
 import json
 import logging
@@ -6,12 +6,12 @@ import os
 import sys
 from pathlib import Path
 
-from ...data import clock
-from ...data.child_process import exit_with_parent
-from ...data.config import parse_config
-from ...data.logs import log_to_stderr
-from ...data.store import Store
-from .run import Request, run_nightly
+from ..batch.nightly.run import Request, run_nightly
+from ..data import clock
+from ..data.child_process import exit_with_parent
+from ..data.logs import log_to_stderr
+from ..data.store import Store
+from .configuration import parse_config
 
 log = logging.getLogger(__package__)
 

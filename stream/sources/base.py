@@ -1,0 +1,131 @@
+"""Base classes for sources of readings. docs/contributing.md shows how to add one."""
+
+import abc
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import ClassVar
+
+from ...data.config import Config, ExtraSettings
+from ...data.errors import UserError, quoted
+from ...data.messages import Decoded, Receipt
+from ..backend import UnavailableError
+from ..backoff import Backoff
+from ..metrics.families import Family, Sample
+from .intake import Intake
+
+_LONGEST_PAUSE_S = 10
+_WARN_EVERY_S = 60
+
+log = logging.getLogger(__name__)
+
+
+class Source(abc.ABC):
+    """Something that readings come from. Its owner calls `start`, and later `close`.
+
+    Attributes:
+        trouble: Why no readings can come, while that lasts. The page shows it.
+        error: What ended one of its threads, if anything has.
+        stopping: Set by `close`. `run` must return soon after.
+    """
+
+    #: What the log calls it.
+    name: ClassVar[str]
+    #: The metrics that `samples` gives, by their names without the prefix.
+    families: ClassVar[Mapping[str, Family]] = {}
+    #: How long `close` waits for `run` to return; None for as long as that takes.
+    close_within_s: ClassVar[float | None] = None
+
+    def __init__(self) -> None:
+        self.trouble: str | None = None
+        self.error: Exception | None = None
+        self.stopping = threading.Event()
+
+    def start(self, on_failure: Callable[[], None]) -> None:
+        """`on_failure` is called if the source fails in a way that it cannot recover from."""
+        self._on_failure = on_failure
+        self._thread = self.start_thread(self.run)
+
+    @abc.abstractmethod
+    def run(self) -> None:
+        """Take readings until `stopping` is set. This has a thread of its own."""
+
+    def close(self) -> None:
+        self.stopping.set()
+        self._thread.join(self.close_within_s)
+
+    def samples(self) -> Iterator[Sample]:
+        return iter(())
+
+    def start_thread(self, work: Callable[[], None]) -> threading.Thread:
+        """An exception in `work` is a failure of the whole source."""
+
+        def watched() -> None:
+            try:
+                work()
+            except Exception as error:
+                if not self.stopping.is_set():
+                    self.error = error
+                    if not isinstance(error, UserError | OSError):
+                        log.exception("The %s source failed", self.name)
+                    self._on_failure()
+
+        thread = threading.Thread(target=watched, name=self.name, daemon=True)
+        thread.start()
+        return thread
+
+
+class ServiceSource(Source):
+    """A source that runs inside `rampwatch serve`, once it is listed in the registry."""
+
+    #: Its own part of the configuration. It runs if that table is there, or always if it has none.
+    settings: ClassVar[ExtraSettings | None] = None
+
+    def __init__(self, config: Config, intake: Intake) -> None:
+        super().__init__()
+        self.fleet, self.intake = config.fleet, intake
+        self._warned_s: dict[str, float] = {}
+
+    @classmethod
+    def check(cls, config: Config) -> None:
+        """Raise `ConfigError` for a mistake that spans several tables. This is called for every configuration."""
+
+    def deliver(self, decoded: Decoded) -> bool:
+        """Return once the readings are durable, trying again as long as that takes; or false if the service stops.
+
+        Such a sender gets no reply, so the log is where its mistakes show.
+        """
+        backoff, pause_s = Backoff(_LONGEST_PAUSE_S), 0.0
+        while not self.stopping.wait(pause_s):
+            try:
+                receipt = self.intake.store(decoded)
+            except UnavailableError:
+                pause_s = backoff.failed()
+                continue
+            for error in receipt.errors:
+                whose = f" of {quoted(error.sensor)}" if error.sensor else ""
+                self.warn(error.reason, f"Refusing {self.name} readings{whose} as {error.reason}: {error.message}")
+            return True
+        return False
+
+    def warn(self, subject: str, text: str) -> None:
+        """Log a warning, at most once a minute for each subject."""
+        if time.monotonic() - self._warned_s.get(subject, -_WARN_EVERY_S) >= _WARN_EVERY_S:
+            self._warned_s[subject] = time.monotonic()
+            log.warning("%s", text)
+
+
+class BodySource(ServiceSource):
+    """A source that senders post to. The web server gives it a route, with the token and the limits on size."""
+
+    path: ClassVar[str]
+    #: The route's name in the OpenAPI document, where the docstring of `receive` describes it.
+    route_name: ClassVar[str]
+
+    def run(self) -> None:
+        """The web server's threads do the work."""
+
+    @abc.abstractmethod
+    async def receive(self, body: bytes) -> Receipt:
+        """Store a request's readings, or raise `UnavailableError`."""
