@@ -5,21 +5,27 @@ PACKAGES := $(foreach name,models data stream batch cli,-p rampwatch.$(name))
 
 SCHEMA := tests/deploy/grafana
 
-.PHONY: demo test check benchmark soak dashboards grafana-schema
+.PHONY: demo test test-all check benchmark soak dashboards grafana-schema
 
 demo: $(VENV)/.installed
 	@$(BIN)/rampwatch demo $(ARGS)
 
 # The tests start the command hundreds of times, so its bytecode must be kept.
-test: $(VENV)/.installed-dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist loadgroup
 
-# mypy must see the checkout under the name that it is imported by.
+test: $(VENV)/.installed-dev
+	$(PYTEST) -m 'not slow' $(ARGS)
+
+test-all: $(VENV)/.installed-dev
+	$(PYTEST) $(ARGS)
+
+# mypy and import-linter must see the checkout under the name that it is imported by.
 check: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	@links=$$(mktemp -d) && trap 'rm -r "$$links"' EXIT && ln -s "$(CURDIR)" "$$links/rampwatch" \
-		&& MYPYPATH="$$links" $(BIN)/mypy --strict $(PACKAGES)
+		&& MYPYPATH="$$links" $(BIN)/mypy --strict $(PACKAGES) \
+		&& PYTHONPATH="$$links" $(BIN)/lint-imports --no-cache --no-logo
 
 benchmark: $(VENV)/.installed-dev
 	@$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[benchmark]'

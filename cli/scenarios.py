@@ -9,7 +9,7 @@ from ..batch.planning.hourly import Month, hourly_means, natural_offset_h
 from ..batch.planning.scenario_report import scenario_page
 from ..batch.planning.scenarios import fits, plan_month, sensitivity
 from ..data.errors import UserError, quoted
-from ..models.planning.scenarios import Recipe
+from ..models.planning.scenarios import ScenarioSettings
 from .flags import Outputs
 from .origin import Origin
 from .output import note, print_json, print_summary, write_outputs
@@ -28,7 +28,7 @@ def run_scenarios(origin: Origin, flags: ScenarioFlags, outputs: Outputs) -> Non
     if not math.isfinite(flags.outlier_factor or 0):
         raise UserError("--outlier-factor must be a number, such as 1.5")
     held_out = _years(flags.holdout) if flags.holdout else []
-    recipe = Recipe(
+    recipe = ScenarioSettings(
         flags.method,
         flags.draws,
         flags.keep,

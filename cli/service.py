@@ -156,11 +156,11 @@ def _start_kafka(stack: ExitStack, config: Config, store: Store, counters: Count
     from ..stream.kafka.broker_monitor import BrokerMonitor
     from ..stream.kafka.cluster import Cluster
     from ..stream.kafka.gateway import Gateway
-    from ..stream.kafka.recorder import Recorder, recorded_places
+    from ..stream.kafka.recorder import Recorder, recorded_partitions
     from ..stream.metrics.kafka_samples import recorder_samples
 
     cluster = Cluster.of(config)
-    brokers = stack.enter_context(BrokerMonitor(cluster, recorded_places(cluster), on_config_error=stop.set))
+    brokers = stack.enter_context(BrokerMonitor(cluster, recorded_partitions(cluster), on_config_error=stop.set))
     recorder = stack.enter_context(Recorder(cluster, store, counters, brokers, on_failure=stop.set))
     gateway = stack.enter_context(Gateway(cluster, counters, brokers, recorder))
 

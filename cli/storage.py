@@ -63,10 +63,10 @@ def run_storage(origin: Origin, scene: SceneFlags, sizing: StorageFlags, outputs
     for text in notes:
         note(text)
     with progress("Sizing") as advance:
-        sizing_facts, duty, battery = size_storage(stretches, step_s, terms, advance)
+        sizing_facts, control, battery = size_storage(stretches, step_s, terms, advance)
     facts = {"basis": basis, "estimate": is_measured, "notes": notes} | sizing_facts
     tables = {name: sizing_facts[name] for name in ("by_compliance", "power_against_energy", "wavelet_buffer")}
-    write_outputs(outputs, lambda: tables, lambda: storage_page(facts, duty, battery))
+    write_outputs(outputs, lambda: tables, lambda: storage_page(facts, control, battery))
     if outputs.as_json:
         print_json(facts)
     else:

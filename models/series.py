@@ -127,13 +127,7 @@ class Series:
 
     @property
     def sun(self) -> Sun:
-        """The slot, the solar day and the sun's position at each reading. The type that holds them is internal.
-
-        Example:
-            >>> from rampwatch.models import Series, Station
-            >>> Series(Station(0, 0, step_s=60), [60, 120], [0, 0]).sun.slot.tolist()
-            [1, 2]
-        """
+        """The slot, the solar day and the sun's position at each reading. Internal."""
         return self._sun
 
     @property

@@ -39,14 +39,12 @@ def programs(tmp_path):
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail a test that would skip for want of a program")
-    parser.addoption("--thorough", action="store_true", help="also run the longest tests")
     parser.addoption("--rounds", type=int, default=1, help="how many times to run each Kafka fault")
 
 
-def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--thorough"):
-        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("thorough")])
-        items[:] = [item for item in items if not item.get_closest_marker("thorough")]
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("measured") and not measured.FOLDER.is_dir():
+        pytest.skip(measured.ABSENT)
 
 
 def pytest_generate_tests(metafunc):

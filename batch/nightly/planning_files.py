@@ -11,7 +11,7 @@ import msgspec
 from ...data.errors import UserError
 from ...data.settings import PlantSettings, Site
 from ...data.store import Store
-from ...models.planning.scenarios import Recipe
+from ...models.planning.scenarios import ScenarioSettings
 from ...models.solar.station import day_to_date
 from ..dataset import HistoryDataset
 from ..planning.hourly import Month, hourly_means
@@ -41,23 +41,23 @@ def _save(path: Path, site: Site, as_of: dt.date, facts: Row) -> None:
 
 
 def _scenarios(store: Store, site: Site, as_of: dt.date, folder: Path, month: int) -> None:
-    source, offset_h = HistoryDataset(store, site, []).within(None, as_of), site.standard_offset_h
-    days = [day for day in source.days if month in {day_to_date(day + n).month for n in (-1, 0, 1)}]
+    dataset, offset_h = HistoryDataset(store, site, []).within(None, as_of), site.standard_offset_h
+    days = [day for day in dataset.days if month in {day_to_date(day + n).month for n in (-1, 0, 1)}]
     if days:
-        hourly = hourly_means(site.station, (source.sound_tracks(day) for day in days))
-        plan = plan_month(Month.of(hourly, month, offset_h), month, offset_h, Recipe())
+        hourly = hourly_means(site.station, (dataset.sound_tracks(day) for day in days))
+        plan = plan_month(Month.of(hourly, month, offset_h), month, offset_h, ScenarioSettings())
         _save(folder / f"scenarios-{month:02}.json", site, as_of, plan.facts)
         write_file(folder / f"scenarios-{month:02}.csv", as_csv(plan.rows()))
 
 
 def _storage(store: Store, site: Site, as_of: dt.date, folder: Path, plant: PlantSettings) -> None:
     first = as_of - dt.timedelta(site.calibration.history_days - 1)
-    source = HistoryDataset(store, site, site.sensor_ids[:1]).within(first, as_of)
+    dataset = HistoryDataset(store, site, site.sensor_ids[:1]).within(first, as_of)
     terms = Terms(plant.rating_w, plant.limit, plant.compliance)
-    facts, _, _ = size_storage(estimated_power(source, "low_pass", plant.hectares, 0), site.station.step_s, terms)
+    facts, _, _ = size_storage(estimated_power(dataset, "low_pass", plant.hectares, 0), site.station.step_s, terms)
     _save(
         folder / "storage.json",
         site,
         as_of,
-        {"estimate": True, "sensor": site.sensor_ids[0], "notes": source.notes} | facts,
+        {"estimate": True, "sensor": site.sensor_ids[0], "notes": dataset.notes} | facts,
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...data.errors import UserError
 from ...models._arrays import Floats
-from ...models.planning.scenarios import Hour, Recipe, ScenarioMethod, Scenarios, generate
+from ...models.planning.scenarios import Hour, ScenarioMethod, Scenarios, ScenarioSettings, generate
 from .hourly import MIN_DAYS, Month
 from .ramps import Row
 
@@ -37,7 +37,9 @@ class Plan:
         ]
 
 
-def plan_month(month: Month, number: int, offset_h: int, recipe: Recipe, held_out: Collection[int] = ()) -> Plan:
+def plan_month(
+    month: Month, number: int, offset_h: int, recipe: ScenarioSettings, held_out: Collection[int] = ()
+) -> Plan:
     name, tested = calendar.month_name[number], np.isin(month.years, list(held_out))
     history = month.days[~tested]
     if held_out and not tested.any():
@@ -94,8 +96,8 @@ def fits(plan: Plan) -> Iterator[Row]:
             yield {"hour": number, "a": a, "b": b, **scores, "best": min(scores, key=scores.__getitem__)}
 
 
-def sensitivity(history: Floats, recipe: Recipe) -> Iterator[Row]:
-    base = replace(Recipe(recipe.method), draws=recipe.draws, keep=recipe.keep, seed=recipe.seed)
+def sensitivity(history: Floats, recipe: ScenarioSettings) -> Iterator[Row]:
+    base = replace(ScenarioSettings(recipe.method), draws=recipe.draws, keep=recipe.keep, seed=recipe.seed)
     for setting, values in _SWEEP.items():
         for value in values:
             scenarios, _ = generate(history, replace(base, **{setting: value}))  # type: ignore[arg-type]

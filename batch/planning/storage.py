@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data.errors import UserError, listed
 from ...models._arrays import Floats
-from ...models.planning.battery import MARGIN, Battery, Duty
+from ...models.planning.battery import MARGIN, Battery, RampControl
 from ...models.planning.plant import RATED_GHI
 from ...models.planning.smoothing import Smoothing, smoothed
 from ...models.solar.station import day_to_date
@@ -75,11 +75,11 @@ def estimated_power(dataset: Dataset, method: Smoothing, area_ha: float, wind_m_
 
 def size_storage(
     stretches: Iterable[Floats], step_s: float, terms: Terms, progress: Callable[[float], None] = lambda share: None
-) -> tuple[Row, Duty, Battery]:
+) -> tuple[Row, RampControl, Battery]:
     parts = list(stretches)
     power = np.concatenate([np.empty(0), *(np.append(part, np.nan) for part in parts)])
-    duty = Duty(power, step_s, terms.limit, terms.window_s, terms.efficiency, terms.recovery_s)
-    if math.isnan(unaided := duty.compliance(Battery(0, 0))):
+    control = RampControl(power, step_s, terms.limit, terms.window_s, terms.efficiency, terms.recovery_s)
+    if math.isnan(unaided := control.compliance(Battery(0, 0))):
         raise UserError(
             f"no stretch of usable daylight readings is as long as the {terms.window_s:g} s window; "
             "check --tz, --unit and --lon"
@@ -91,12 +91,12 @@ def size_storage(
 
     targets, curve = sorted({terms.compliance, *(target for target in _TARGETS if target > unaided)}), []
     for done, target in enumerate(targets, 1):
-        sized = duty.size(target, choices := duty.frontier(target), terms.power_cost_s)
+        sized = control.size(target, choices := control.frontier(target), terms.power_cost_s)
         curve.append({"target": target} | row(sized))
         if target == terms.compliance:
             battery, frontier = sized, choices
         progress(done / len(targets))
-    output, _ = duty.run(battery)
+    output, _ = control.run(battery)
     lost = 1 - np.nansum(output) / (np.nansum(power) or np.nan)
     buffers = _wavelet_buffers(parts, step_s)
     facts = {
@@ -107,8 +107,8 @@ def size_storage(
         "violation_share": 1 - unaided,
         "target": terms.compliance,
         **row(battery),
-        "compliance": duty.compliance(battery),
-        "compliance_if_smaller": duty.compliance(Battery(battery.power * MARGIN, battery.energy_s * MARGIN)),
+        "compliance": control.compliance(battery),
+        "compliance_if_smaller": control.compliance(Battery(battery.power * MARGIN, battery.energy_s * MARGIN)),
         "energy_lost_share": max(float(lost), 0.0),
         "by_compliance": curve,
         "power_against_energy": [row(each) for each in frontier],
@@ -117,7 +117,7 @@ def size_storage(
             for persistence_s, energy_s in zip(buffers.persistence_s.tolist(), buffers.buffer_s.tolist(), strict=True)
         ],
     }
-    return facts, duty, battery
+    return facts, control, battery
 
 
 def _wavelet_buffers(parts: list[Floats], step_s: float) -> WaveletIndices:

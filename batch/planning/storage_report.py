@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...models.planning.battery import Battery, Duty
+from ...models.planning.battery import Battery, RampControl
 from ..report.charts import AMBER, BLUE, GREEN, GREY, RED, Chart, Marker, axis, line, marked_line, scatter
 from ..report.numbers import duration
 from ..report.page import render_page
@@ -13,7 +13,7 @@ from .ramps import Row
 _PEAK_SPAN_S = 1800
 
 
-def storage_page(facts: Row, duty: Duty, battery: Battery) -> str:
+def storage_page(facts: Row, control: RampControl, battery: Battery) -> str:
     return render_page(
         __package__,
         "storage.html",
@@ -22,7 +22,7 @@ def storage_page(facts: Row, duty: Duty, battery: Battery) -> str:
         check=summary.compliance_check(facts),
         by_compliance=_by_compliance(facts),
         power_against_energy=_power_against_energy(facts),
-        peak_duty=_peak_duty(duty, battery, facts["rating_mw"]),
+        peak_duty=_peak_duty(control, battery, facts["rating_mw"]),
         wavelet_buffer=_wavelet_buffer(facts),
         sizes=summary.sizes(facts),
     )
@@ -48,14 +48,14 @@ def _power_against_energy(facts: Row) -> Chart:
     return Chart(traces, {"xaxis": axis("MW", rangemode="tozero"), "yaxis": axis("MWh", rangemode="tozero")})
 
 
-def _peak_duty(duty: Duty, battery: Battery, rating_mw: float) -> Chart:
-    output, _ = duty.run(battery)
-    peak = int(np.nanargmax(np.abs(output - duty.power)))
-    steps_each_side = round(max(_PEAK_SPAN_S / 2 / duty.step_s, 20))
+def _peak_duty(control: RampControl, battery: Battery, rating_mw: float) -> Chart:
+    output, _ = control.run(battery)
+    peak = int(np.nanargmax(np.abs(output - control.power)))
+    steps_each_side = round(max(_PEAK_SPAN_S / 2 / control.step_s, 20))
     shown = slice(max(peak - steps_each_side, 0), peak + steps_each_side)
-    minutes = (np.arange(len(output[shown])) * duty.step_s / 60).round(3)
+    minutes = (np.arange(len(output[shown])) * control.step_s / 60).round(3)
     traces = [
-        line("PV", GREY, minutes, (duty.power[shown] * rating_mw).round(4), width=1.2),
+        line("PV", GREY, minutes, (control.power[shown] * rating_mw).round(4), width=1.2),
         line("to the grid", BLUE, minutes, (output[shown] * rating_mw).round(4), width=2.2),
     ]
     return Chart(traces, {"xaxis": axis("minutes"), "yaxis": axis("MW")})

@@ -33,7 +33,7 @@ class Battery:
 
 
 @dataclass(frozen=True)
-class Duty:
+class RampControl:
     """A series of PV power, and the ramp limit that a battery must hold it to.
 
     The controller moves the plant's output toward the PV power at no more than the limit's rate, and the battery makes
@@ -51,11 +51,11 @@ class Duty:
     Example:
         A battery spreads a fall of 30% of the rating over three minutes.
 
-        >>> duty = Duty(np.array([0.9, 0.6, 0.6, 0.6, 0.6]), step_s=60, limit=0.1)
-        >>> output, stored_s = duty.run(Battery(power=0.5, energy_s=600))
+        >>> control = RampControl(np.array([0.9, 0.6, 0.6, 0.6, 0.6]), step_s=60, limit=0.1)
+        >>> output, stored_s = control.run(Battery(power=0.5, energy_s=600))
         >>> output.round(1).tolist()
         [0.9, 0.8, 0.7, 0.6, 0.6]
-        >>> duty.compliance(Battery(0, 0)), duty.compliance(Battery(power=0.5, energy_s=600))
+        >>> control.compliance(Battery(0, 0)), control.compliance(Battery(power=0.5, energy_s=600))
         (0.75, 1.0)
     """
 

@@ -28,7 +28,7 @@ _MATCHING_ROUNDS = 50
 
 
 @dataclass(frozen=True)
-class Recipe:
+class ScenarioSettings:
     """The settings for `generate`.
 
     Attributes:
@@ -161,7 +161,7 @@ class Scenarios:
         return float((cdist(days, self.ghi) @ self.probability).mean() - among / 2)
 
 
-def generate(history: Floats, recipe: Recipe) -> tuple[Scenarios, list[Hour]]:
+def generate(history: Floats, recipe: ScenarioSettings) -> tuple[Scenarios, list[Hour]]:
     """Draw scenarios of a day's irradiance, and reduce them to a few.
 
     The `paper` method follows sections 2.2 to 2.5 of Buonanno and others (2022): outlier removal (equation 1), a beta
@@ -180,7 +180,7 @@ def generate(history: Floats, recipe: Recipe) -> tuple[Scenarios, list[Hour]]:
 
         >>> history = np.zeros((5, 24))
         >>> history[:, 12] = [200, 400, 600, 800, 1000]
-        >>> scenarios, hours = generate(history, Recipe(draws=64, keep=3))
+        >>> scenarios, hours = generate(history, ScenarioSettings(draws=64, keep=3))
         >>> mean, deviation = scenarios.energy()
         >>> scenarios.ghi.shape, round(mean)
         ((3, 24), 600)

@@ -118,19 +118,7 @@ class Station:
         return east_m, (latitude - self.latitude) * METRES_PER_DEGREE
 
     def day_start_ms(self, day: _Whole) -> _Whole:
-        """Find the mean solar midnight that begins a day.
-
-        Args:
-            day: The solar day, in days since 1970, or an array of them.
-
-        Returns:
-            Unix milliseconds.
-
-        Example:
-            >>> from rampwatch.models import Station
-            >>> Station(0, longitude=-15, step_s=60).day_start_ms(0)  # 01:00 UTC.
-            3600000
-        """
+        """The mean solar midnight that begins a day since 1970, in Unix milliseconds. Internal."""
         return day * DAY_MS - self.solar_offset_ms
 
     def day_at(self, time_ms: int) -> int:

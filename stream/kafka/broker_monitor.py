@@ -11,7 +11,7 @@ from ...data import clock
 from ...data.errors import UserError
 from ..backend import UnavailableError
 from ..backoff import Backoff
-from .clients import Place, Reader
+from .clients import PartitionId, Reader
 from .cluster import Cluster
 
 _LOOK_EVERY_S = 1.0
@@ -29,22 +29,24 @@ class EndOffsets:
         recovered_s: When the brokers last came back from an outage, on that same clock.
     """
 
-    ends: dict[Place, int]
+    ends: dict[PartitionId, int]
     time_ms: int
     monotonic_s: float
     recovered_s: float
 
 
 class BrokerMonitor:
-    """Creates the topics, then looks each second at where `places` end.
+    """Creates the topics, then looks each second at where `partition_ids` end.
 
     Attributes:
         trouble: Why the brokers cannot be used, while that lasts.
         mistake: A setting that no retry can mend. `on_config_error` is called when there is one.
     """
 
-    def __init__(self, cluster: Cluster, places: Sequence[Place], on_config_error: Callable[[], None]) -> None:
-        self.places = places
+    def __init__(
+        self, cluster: Cluster, partition_ids: Sequence[PartitionId], on_config_error: Callable[[], None]
+    ) -> None:
+        self.partition_ids = partition_ids
         self.end_offsets: EndOffsets | None = None
         self.trouble: str | None = f"not yet connected to Kafka at {', '.join(cluster.settings.brokers)}"
         self.config_error: UserError | None = None
@@ -53,7 +55,7 @@ class BrokerMonitor:
         self._thread = threading.Thread(target=self._run, name="broker monitor", daemon=True)
 
     @property
-    def ends(self) -> dict[Place, int]:
+    def ends(self) -> dict[PartitionId, int]:
         """Where the partitions ended at the last look."""
         return self.end_offsets.ends if self.end_offsets else {}
 
@@ -72,7 +74,7 @@ class BrokerMonitor:
                 if self.trouble:
                     self._cluster.create_topics()
                 moment = clock.now_ms(), time.monotonic()
-                ends = reader.ends(self.places)
+                ends = reader.ends(self.partition_ids)
             except UnavailableError as error:
                 self.trouble, pause_s = str(error), backoff.failed()
                 log.warning("%s; trying again in %.1f s", error, pause_s)

@@ -12,7 +12,7 @@ from kafka.errors import KafkaTimeoutError
 from .cluster import TIMEOUT_MS, Cluster, Topic
 
 #: A topic, and one of its partitions.
-Place = tuple[Topic, int]
+PartitionId = tuple[Topic, int]
 
 
 class Message(NamedTuple):
@@ -59,53 +59,55 @@ class Reader:
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
         self._consumer: KafkaConsumer | None = None
-        self._positions: dict[Place, int] = {}
+        self._positions: dict[PartitionId, int] = {}
 
-    def ends(self, places: Sequence[Place]) -> dict[Place, int]:
-        """The offset that the next message in each place will get."""
+    def ends(self, partition_ids: Sequence[PartitionId]) -> dict[PartitionId, int]:
+        """The offset that the next message in each partition will get."""
         with self._connected() as consumer:
-            ends = consumer.end_offsets([self._address(place) for place in places], timeout_ms=TIMEOUT_MS // 2)
-        return {place: ends[self._address(place)] for place in places}
+            ends = consumer.end_offsets(
+                [self._address(partition_id) for partition_id in partition_ids], timeout_ms=TIMEOUT_MS // 2
+            )
+        return {partition_id: ends[self._address(partition_id)] for partition_id in partition_ids}
 
-    def poll(self, positions: Mapping[Place, int], wait_s: float) -> dict[Place, tuple[list[Message], int]]:
-        """Some of the messages from those offsets on, and for each place that moved, where to go on from.
+    def poll(self, positions: Mapping[PartitionId, int], wait_s: float) -> dict[PartitionId, tuple[list[Message], int]]:
+        """Some of the messages from those offsets on, and for each partition that moved, where to go on from.
 
         Offsets need not be consecutive, and one that the log does not have stands for the oldest that is left.
         """
-        addresses = {self._address(place): place for place in positions}
+        addresses = {self._address(partition_id): partition_id for partition_id in positions}
         with self._connected() as consumer:
             if fresh := consumer.assignment() != addresses.keys():
                 consumer.assign(list(addresses))
-            for address, place in addresses.items():
-                if fresh or self._positions.get(place) != positions[place]:
-                    consumer.seek(address, positions[place])
+            for address, partition_id in addresses.items():
+                if fresh or self._positions.get(partition_id) != positions[partition_id]:
+                    consumer.seek(address, positions[partition_id])
             batches = consumer.poll(timeout_ms=round(wait_s * 1000))
             self._positions, moved = dict(positions), {}
-            for address, place in addresses.items():
+            for address, partition_id in addresses.items():
                 position = consumer.position(address, timeout_ms=TIMEOUT_MS)
                 records = [_message(record) for record in batches.get(address, ())]
-                if position is not None and (records or position != positions[place]):
-                    moved[place], self._positions[place] = (records, position), position
+                if position is not None and (records or position != positions[partition_id]):
+                    moved[partition_id], self._positions[partition_id] = (records, position), position
         return moved
 
-    def read(self, place: Place, start: int, end: int) -> Iterator[tuple[list[Message], int]]:
+    def read(self, partition_id: PartitionId, start: int, end: int) -> Iterator[tuple[list[Message], int]]:
         """Batches until offset `end` is reached or passed, each with where to go on from."""
         give_up_s = time.monotonic() + TIMEOUT_MS / 1000
         while start < end:
-            if batch := self.poll({place: start}, wait_s=0.5).get(place):
+            if batch := self.poll({partition_id: start}, wait_s=0.5).get(partition_id):
                 yield batch
                 start, give_up_s = batch[1], time.monotonic() + TIMEOUT_MS / 1000
             elif time.monotonic() > give_up_s:
                 with self._connected():
-                    raise KafkaTimeoutError(f"nothing came from offset {start} of {self._address(place)}")
+                    raise KafkaTimeoutError(f"nothing came from offset {start} of {self._address(partition_id)}")
 
     def close(self) -> None:
         consumer, self._consumer = self._consumer, None
         if consumer is not None:
             consumer.close(timeout_ms=1000)
 
-    def _address(self, place: Place) -> TopicPartition:
-        return TopicPartition(self._cluster.topic(place[0]), place[1])
+    def _address(self, partition_id: PartitionId) -> TopicPartition:
+        return TopicPartition(self._cluster.topic(partition_id[0]), partition_id[1])
 
     @contextmanager
     def _connected(self) -> Iterator[KafkaConsumer]:

@@ -28,7 +28,7 @@ from ..engine.output import Output
 from ..engine.status import LiveFigures, SensorStatus
 from ..saving import resolve_orphans, save_output
 from .broker_monitor import BrokerMonitor, EndOffsets
-from .clients import Message, Outgoing, Place, Reader, Writer
+from .clients import Message, Outgoing, PartitionId, Reader, Writer
 from .cluster import Cluster, Topic
 from .formats import Accepted, AlertMessage, Status
 
@@ -38,7 +38,7 @@ _POLL_S = 0.2
 log = logging.getLogger(__name__)
 
 
-def recorded_places(cluster: Cluster) -> list[Place]:
+def recorded_partitions(cluster: Cluster) -> list[PartitionId]:
     return [(topic, partition) for topic in _TOPICS for partition in range(cluster.partitions(topic))]
 
 
@@ -53,7 +53,9 @@ class Recorder:
         self._cluster, self._store, self._counters, self._brokers = cluster, store, counters, brokers
         self._on_failure = on_failure
         self._reader, self._writer = Reader(cluster), Writer(cluster)
-        self._positions = {place: store.database.mark(self._mark(place)) for place in recorded_places(cluster)}
+        self._positions = {
+            partition_id: store.database.mark(self._mark(partition_id)) for partition_id in recorded_partitions(cluster)
+        }
         self._sensors: dict[str, SensorStatus] = {}
         self._outlooks: dict[str, Outlook] = {}
         self.newest_ms = np.full(len(counters.fleet.sensor_ids), NEVER)
@@ -97,8 +99,8 @@ class Recorder:
             lag[topic] += max(end - self._positions[topic, partition], 0)
         return lag
 
-    def _mark(self, place: Place) -> str:
-        return f"offset {self._cluster.topic(place[0])} {place[1]}"
+    def _mark(self, partition_id: PartitionId) -> str:
+        return f"offset {self._cluster.topic(partition_id[0])} {partition_id[1]}"
 
     def _run(self) -> None:
         backoff, pause_s = Backoff(longest_s=10), 0.0
@@ -129,25 +131,27 @@ class Recorder:
             self._writer.send(Outgoing("calibrations", 0, r.site.encode(), msgspec.json.encode(r)) for r in records)
         self._revision = revision
 
-    def _record(self, batches: Mapping[Place, tuple[list[Message], int]]) -> None:
+    def _record(self, batches: Mapping[PartitionId, tuple[list[Message], int]]) -> None:
         if not batches:
             return
         entries: list[Entry] = []
         events: list[Event] = []
         output = Output()
-        for place, (messages, _) in batches.items():
+        for partition_id, (messages, _) in batches.items():
             for message in messages:
                 try:
-                    self._decode(place[0], message.value or b"", entries, events, output)
+                    self._decode(partition_id[0], message.value or b"", entries, events, output)
                 except (ValueError, IndexError, msgspec.DecodeError) as error:
-                    log.warning("Skipping offset %d of %s, which no worker wrote: %s", message.offset, place, error)
+                    log.warning(
+                        "Skipping offset %d of %s, which no worker wrote: %s", message.offset, partition_id, error
+                    )
         output.events = Events.of(events)
         with self._store.database.transaction():
             self._store.journal.append(entries)
             output.alerts = save_output(self._store, output)
-            for place, (_, position) in batches.items():
-                self._store.database.set_mark(self._mark(place), position)
-        self._positions |= {place: position for place, (_, position) in batches.items()}
+            for partition_id, (_, position) in batches.items():
+                self._store.database.set_mark(self._mark(partition_id), position)
+        self._positions |= {partition_id: position for partition_id, (_, position) in batches.items()}
         for listener in self.listeners:
             listener(output)
 
@@ -178,7 +182,9 @@ class Recorder:
 
     def _note_progress(self) -> None:
         awaited = self._awaited = self._awaited or self._brokers.end_offsets
-        if awaited is not None and all(self._positions[place] >= end for place, end in awaited.ends.items()):
+        if awaited is not None and all(
+            self._positions[partition_id] >= end for partition_id, end in awaited.ends.items()
+        ):
             self.caught_up_ms, self._awaited = awaited.time_ms, None
         now_s = time.monotonic()
         due = self._unarchived >= CHECKPOINT_READINGS or now_s - self._archived_s >= CHECKPOINT_S

@@ -27,13 +27,13 @@ from ..backend import UnavailableError
 from ..backoff import Backoff
 from ..engine.counters import Counters
 from .broker_monitor import BrokerMonitor, EndOffsets
-from .clients import Message, Outgoing, Place, Reader
+from .clients import Message, Outgoing, PartitionId, Reader
 from .cluster import Cluster
 from .shard import Shard
 from .snapshot_store import KafkaSnapshotStore
 
 Send = Callable[[Sequence[Outgoing]], Awaitable[None]]
-CALIBRATIONS: Place = ("calibrations", 0)
+CALIBRATIONS: PartitionId = ("calibrations", 0)
 _ROUND_S = 0.1
 # A round has a fixed cost for each partition. With a backlog, throughput matters more than one round's delay.
 _ROUND_BEHIND_S = 0.5
@@ -105,7 +105,7 @@ class Scorer:
 
     def assign(self, partitions: Sequence[int]) -> None:
         self._owned = frozenset(partitions)
-        self._brokers.places = [CALIBRATIONS, *(("readings", partition) for partition in partitions)]
+        self._brokers.partition_ids = [CALIBRATIONS, *(("readings", partition) for partition in partitions)]
         log.info("Given partitions: %s", ", ".join(map(str, sorted(partitions))) or "none")
 
     async def receive(self, partition: int, message: Message) -> None:
@@ -166,7 +166,7 @@ class Scorer:
     def lag(self) -> int:
         """How many messages are yet to be scored."""
         ends = self._brokers.ends
-        return sum(max(ends.get(shard.place, 0) - shard.position, 0) for shard, _ in self.shards())
+        return sum(max(ends.get(shard.partition_id, 0) - shard.position, 0) for shard, _ in self.shards())
 
     async def _round(self) -> None:
         inbox, self._inbox, self._inbox_bytes = self._inbox, defaultdict(list), 0
@@ -212,15 +212,15 @@ class Scorer:
 
     async def _take_over(self, partition: int) -> _OwnedShard:
         held = _OwnedShard(Shard(self._cluster, self._counters, partition, self._sites[partition], time.monotonic()))
-        shard, place = held.shard, held.shard.place
+        shard, partition_id = held.shard, held.shard.partition_id
         if found := await asyncio.wrap_future(self._snapshots.load(partition)):
             snapshot, manifest = found
             shard.driver.restore(snapshot)
             shard.position, shard.logged_ms = manifest.position, manifest.logged_ms
             await self._send(shard.republish())
             # The last owner may have published results for all of these, under the snapshot's calibrations.
-            ends = await asyncio.to_thread(self._reader.ends, [place])
-            await self._read_directly(shard, ends[place])
+            ends = await asyncio.to_thread(self._reader.ends, [partition_id])
+            await self._read_directly(shard, ends[partition_id])
         if self._owned is None:
             return held
         await self._read_calibrations()
@@ -229,7 +229,7 @@ class Scorer:
         return held
 
     async def _score(self, held: _OwnedShard, messages: list[Message], end_offsets: EndOffsets) -> list[Outgoing]:
-        shard, place, now_s = held.shard, held.shard.place, time.monotonic()
+        shard, partition_id, now_s = held.shard, held.shard.partition_id, time.monotonic()
         outgoing = []
         if messages:
             held.fed_s = now_s
@@ -245,12 +245,12 @@ class Scorer:
             else:
                 await self._read_directly(shard, max(message.offset for message in new) + 1)
 
-        if held.awaited is None and end_offsets is not held.caught_up and place in end_offsets.ends:
+        if held.awaited is None and end_offsets is not held.caught_up and partition_id in end_offsets.ends:
             held.awaited = end_offsets
         if (awaited := held.awaited) is not None:
             if now_s - max(held.fed_s, awaited.monotonic_s) > _STALLED_S and not outgoing:
-                await self._read_directly(shard, awaited.ends[place], batches=1)
-            if shard.position >= awaited.ends[place]:
+                await self._read_directly(shard, awaited.ends[partition_id], batches=1)
+            if shard.position >= awaited.ends[partition_id]:
                 held.caught_up, held.awaited = awaited, None
                 if awaited.monotonic_s - awaited.recovered_s >= _QUIET_AFTER_OUTAGE_S:
                     held.timed = awaited
@@ -261,7 +261,7 @@ class Scorer:
         return held.shard.advance(held.timed.time_ms, held.timed.monotonic_s) if held.timed else []
 
     async def _read_directly(self, shard: Shard, end: int, batches: int | None = None) -> None:
-        log_entries = itertools.islice(self._reader.read(shard.place, shard.position, end), batches)
+        log_entries = itertools.islice(self._reader.read(shard.partition_id, shard.position, end), batches)
         while self._owned is not None and (batch := await asyncio.to_thread(next, log_entries, None)):
             clock.confirm_step(message.timestamp_ms for message in batch[0])
             await self._send(shard.take(*batch, clock.now_ms(), time.monotonic()))

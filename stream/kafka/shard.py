@@ -13,7 +13,7 @@ from ..engine.counters import Counters
 from ..engine.driver import EngineDriver
 from ..engine.output import Output
 from ..engine.status import LiveFigures
-from .clients import Message, Outgoing, Place
+from .clients import Message, Outgoing, PartitionId
 from .cluster import MAX_MESSAGE_BYTES, Cluster
 from .formats import Status, accepted_messages, output_messages, reading_messages, reject_message
 
@@ -33,7 +33,7 @@ class Shard:
     ) -> None:
         fleet = counters.fleet
         self.partition, self.sites = partition, sites
-        self.place: Place = ("readings", partition)
+        self.partition_id: PartitionId = ("readings", partition)
         self.driver = EngineDriver(Fleet([fleet.sites[number] for number in sites]), now_s)
         self.position = self.logged_ms = 0
         self.changed = False

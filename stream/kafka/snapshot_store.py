@@ -18,11 +18,11 @@ import pyarrow as pa
 
 from ...data.formats import Format, upgraded_document
 from ...data.store.snapshots import Snapshot
-from .clients import Outgoing, Place, Reader, Writer
+from .clients import Outgoing, PartitionId, Reader, Writer
 from .cluster import MAX_MESSAGE_BYTES, Cluster
 
 MANIFEST_FORMAT = Format[dict[str, object]](steps=[])
-_MANIFESTS: Place = ("manifests", 0)
+_MANIFESTS: PartitionId = ("manifests", 0)
 
 log = logging.getLogger(__name__)
 
@@ -108,7 +108,7 @@ class KafkaSnapshotStore:
             self._writer.send([Outgoing(*_MANIFESTS, obsolete[0].id.encode(), None)])
             del obsolete[0]
 
-    def _chunk_place(self, manifest: Manifest) -> Place:
+    def _chunk_partition(self, manifest: Manifest) -> PartitionId:
         return "snapshots", manifest.partition % self._cluster.settings.partitions
 
     def _publish(self, manifest: Manifest) -> None:
@@ -116,7 +116,7 @@ class KafkaSnapshotStore:
 
     def _send_chunks(self, manifest: Manifest, chunks: Sequence[bytes | None]) -> list[int]:
         pairs = zip(manifest.chunk_keys, chunks, strict=True)
-        return self._writer.send(Outgoing(*self._chunk_place(manifest), key, chunk) for key, chunk in pairs)
+        return self._writer.send(Outgoing(*self._chunk_partition(manifest), key, chunk) for key, chunk in pairs)
 
     def _manifests_of(self, partition: int) -> list[Manifest]:
         # Reading up to a mark of our own is sure to show everything that was written before.
@@ -135,7 +135,7 @@ class KafkaSnapshotStore:
         if manifest.span is None:
             return None
         chunks = dict.fromkeys(manifest.chunk_keys, b"")
-        for messages, _ in self._reader.read(self._chunk_place(manifest), *manifest.span):
+        for messages, _ in self._reader.read(self._chunk_partition(manifest), *manifest.span):
             chunks |= {message.key: message.value for message in messages if message.key in chunks and message.value}
         packed = b"".join(chunks.values())
         if _digest(packed) != manifest.digest:

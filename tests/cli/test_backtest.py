@@ -35,7 +35,7 @@ def test_a_backtest_scores_what_it_writes_and_stores_nothing(tmp_path):
 
 
 @measured.needed
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_oahu_is_forecast_with_skill_and_its_trade_wind_is_found(tmp_path):
     oahu, places = measured.OAHU, pd.read_csv(measured.FOLDER / "oahu_1s_positions.csv")
     sensors = ", ".join(f'{{ id = "{s}", latitude = {a}, longitude = {b} }}' for s, a, b in places.to_numpy())

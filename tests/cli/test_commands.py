@@ -84,7 +84,7 @@ def test_a_mistake_gets_one_line_and_status_2(tmp_path, arguments, words):
 
 
 def test_help_loads_no_heavy_library():
-    code = "import sys, rampwatch.cli.main; print({'numpy', 'pandas', 'fastapi'} & set(sys.modules))"
+    code = "import sys, rampwatch.cli.main; print({'numpy', 'pandas', 'fastapi', 'jinja2'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
@@ -94,6 +94,7 @@ def test_the_demo_has_a_high_sun_at_any_hour_of_the_year():
         assert locate_sun(DemoSky.under_highest_sun(now_ms, 0).site.station, np.array([now_ms])).above(40)[0]
 
 
+@pytest.mark.slow
 def test_a_wheel_installs_outside_the_checkout_and_runs_the_demo(tmp_path):
     source = shutil.copytree(
         ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "*.egg-info", "build", "*cache*", "node_modules")

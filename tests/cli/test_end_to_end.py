@@ -112,7 +112,7 @@ def test_oahu(tmp_path, services):
 
 
 @measured.needed
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_brookhaven(tmp_path, services):
     site = measured.BROOKHAVEN
     service, calibration = replay(services, write_config(tmp_path, NO_NIGHTLY, site.site_toml()), site.path, days=30)

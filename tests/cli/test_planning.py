@@ -53,6 +53,7 @@ def test_a_measured_file_gives_a_fit_a_battery_and_scenarios(tmp_path):
     assert "there are 12" in rampwatch("scenarios", "ghi.csv", "--month", 3, cwd=tmp_path, status=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "words", "charts"),
     [

@@ -14,6 +14,7 @@ from tests.support.inputs import EQUATOR_MINUTES, batches_of, equator_toml, read
 from tests.support.processes import RESTLESS, eventually, rampwatch, write_config
 
 
+@pytest.mark.slow
 def test_kill_9_loses_no_acknowledged_reading_and_changes_no_result(tmp_path, services):
     batches = batches_of(simulated(days=2, coverage=0.4), 400)
     calm = services.start(write_config(tmp_path / "calm", equator_toml()))
@@ -90,6 +91,7 @@ def test_a_token_guards_reads_and_writes_but_not_probes(tmp_path, services):
     assert "s3cret" not in service.log
 
 
+@pytest.mark.slow
 def test_a_missed_night_is_made_up_and_new_and_pinned_versions_apply_with_no_restart(tmp_path, services):
     frame = simulated(EQUATOR_MINUTES, 15, coverage=0.4)
     frame[:"2024-03-31"].to_csv(tmp_path / "history.csv")
@@ -110,6 +112,7 @@ def test_a_missed_night_is_made_up_and_new_and_pinned_versions_apply_with_no_res
     assert [each["as_of"] for each in service.items("calibrations", limit=1)] == ["2024-03-31", "2024-04-01"]
 
 
+@pytest.mark.slow
 def test_replay_keeps_its_pace_and_outlasts_a_restart(tmp_path, services):
     station = Station(0, 0, 10)
     frame = simulated(station)["2024-03-20 12:00Z":][:600]

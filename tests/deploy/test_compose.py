@@ -18,6 +18,8 @@ from tests.support.processes import COMMAND, eventually, rampwatch
 from tests.support.programs import find, free_port
 from tests.support.receivers import Webhook
 
+pytestmark = pytest.mark.slow
+
 PORTS = {"service": 8750, "worker-1": 8751, "worker-2": 8751, "prometheus": 9090, "alertmanager": 9093}
 
 

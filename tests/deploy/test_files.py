@@ -14,6 +14,8 @@ from rampwatch.stream.sources.registry import all_families
 from tests.support.deploy_files import COMPOSE, DEPLOY, ROOT
 from tests.support.programs import find
 
+pytestmark = pytest.mark.slow
+
 PANEL_TYPES = {"timeseries": "TimeSeries", "stat": "Stat", "table": "Table"}
 
 

@@ -43,7 +43,11 @@ class Fleet:
     def messages(self, topic):
         """Every value in a topic, as JSON."""
         with closing(Reader(self.cluster)) as reader:
-            batches = [batch for place, end in self.ends(topic).items() for batch, _ in reader.read(place, 0, end)]
+            batches = [
+                batch
+                for partition_id, end in self.ends(topic).items()
+                for batch, _ in reader.read(partition_id, 0, end)
+            ]
         return [json.loads(message.value) for batch in batches for message in batch]
 
 

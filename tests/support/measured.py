@@ -13,7 +13,8 @@ from .paths import ROOT
 
 FOLDER = ROOT.parent / "shared" / "data"
 ABSENT = "needs the measured series in ../shared/data"
-needed = pytest.mark.skipif(not FOLDER.is_dir(), reason=ABSENT)
+#: Marks a test that skips without them.
+needed = pytest.mark.measured
 
 
 @dataclass(frozen=True)

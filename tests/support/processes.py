@@ -20,7 +20,11 @@ def command_after(code):
     return [sys.executable, "-c", f"{code}\nfrom rampwatch.cli.main import run; run()"]
 
 
-HURRY = "from rampwatch.stream.local import ingest_loop; ingest_loop.CHECKPOINT_S = ingest_loop._TICK_S = 0.01"
+HURRY = """
+from unittest import mock
+for name in ("CHECKPOINT_S", "_TICK_S"):
+    mock.patch(f"rampwatch.stream.local.ingest_loop.{name}", 0.01).start()
+"""
 #: With checkpoints so frequent that kills and backups land in them.
 RESTLESS = command_after(HURRY)
 

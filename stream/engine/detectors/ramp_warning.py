@@ -16,7 +16,7 @@ from ....models._arrays import NEVER, Floats, Ints, Records, State
 from ....models.forecast import features
 from ....models.forecast.features import FEATURES, FORECAST, NEIGHBOURS, OUTCOME, PENDING, RING
 from ....models.forecast.motion import MIN_SENSORS, cloud_motion
-from ....models.ramps.scoring import HIGH, LOW
+from ....models.ramps.scoring import HIGH, HIGH_BOUNDARY, LOW
 from ....models.solar.station import to_datetime
 from ...alerts.changes import Peak
 from ...alerts.wording import marked, sensor_name
@@ -102,7 +102,7 @@ class Forecaster(Detector):
     def calibrate(self, site_id: str, record: CalibrationRecord | None) -> None:
         if (site := self.fleet.site_index.get(site_id)) is not None:
             given = self.fleet.sites[site].forecast.threshold
-            high = classes_for(record, self.horizons[site].window_s).thresholds[:, HIGH - 1]
+            high = classes_for(record, self.horizons[site].window_s).thresholds[:, HIGH_BOUNDARY]
             self._rules["up"][site], self._rules["down"][site] = (given, given) if given else high.clip(1)
 
     def detect(self, readings: NewReadings, now_ms: int | None) -> list[AlertChange]:

@@ -204,8 +204,8 @@ def test_cron_users_can_turn_the_schedule_off():
 @pytest.mark.parametrize(
     ("dataset", "history_days"),
     [
-        pytest.param(measured.SEATTLE, 90, marks=pytest.mark.thorough),
-        pytest.param(measured.SACRAMENTO, 90, marks=pytest.mark.thorough),
+        pytest.param(measured.SEATTLE, 90, marks=pytest.mark.slow),
+        pytest.param(measured.SACRAMENTO, 90, marks=pytest.mark.slow),
         (measured.BROOKHAVEN, 18),
         (measured.ALBUQUERQUE, 90),
     ],

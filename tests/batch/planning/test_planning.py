@@ -17,7 +17,7 @@ from rampwatch.data.errors import UserError
 from rampwatch.data.files.table import Track
 from rampwatch.models import Series, Station
 from rampwatch.models.planning.plant import Unit
-from rampwatch.models.planning.scenarios import Recipe
+from rampwatch.models.planning.scenarios import ScenarioSettings
 from tests.support import measured
 from tests.support.inputs import EQUATOR_MINUTES, NOON_S, config_of, equator_toml, readings_of, simulated
 
@@ -101,7 +101,7 @@ def hourly_of(station, column):
 def test_turin_keeps_each_months_energy_and_beats_the_papers_method_on_later_years():
     hourly, scores = hourly_of(measured.TURIN.station, measured.TURIN.frame().iloc[:, 0]), []
     for number in range(1, 13):
-        facts = plan_month(Month.of(hourly, number, 0), number, 0, Recipe(), (2022, 2023)).facts
+        facts = plan_month(Month.of(hourly, number, 0), number, 0, ScenarioSettings(), (2022, 2023)).facts
         ours, history = facts["daily_energy"], facts["history_daily_energy"]
         assert ours["mean"] == pytest.approx(history["mean"], rel=0.03)
         assert ours["std"] == pytest.approx(history["std"], rel=0.2)
@@ -119,7 +119,7 @@ def clear_year(latitude, longitude):
 
 def test_a_polar_night_is_one_dark_day_and_the_midnight_sun_has_no_night():
     hourly = clear_year(79, 12)
-    winter, summer = (plan_month(Month.of(hourly, n, 1), n, 1, Recipe()).facts for n in (12, 6))
+    winter, summer = (plan_month(Month.of(hourly, n, 1), n, 1, ScenarioSettings()).facts for n in (12, 6))
     assert winter["scenarios"] == [{"probability": 1, "ghi": [0] * 24}]
     assert "polar night" in winter["notes"][0]
     assert min(min(each["ghi"]) for each in summer["scenarios"]) > 0
@@ -135,7 +135,7 @@ def test_a_day_that_lacks_noon_is_left_out_with_a_note_and_too_few_are_refused()
     month = Month.of(hourly.drop(hourly.index[12 : 24 * 20 : 24]), 1, 0)
     assert month.notes == ["Days left out because an hour of daylight is missing: 20 of 31"]
     with pytest.raises(UserError, match="need 15 whole days of January, and there are 11"):
-        plan_month(month, 1, 0, Recipe())
+        plan_month(month, 1, 0, ScenarioSettings())
 
 
 def test_the_nightly_job_refreshes_scenarios_and_the_storage_study(store, caplog):

@@ -143,6 +143,7 @@ def test_text_in_a_csv_is_no_formula_and_numbers_stay_numbers(text):
     assert [cell for cell in cells if cell.lstrip().startswith(tuple("=+-@"))] == ["-1.5"]
 
 
+@pytest.mark.slow
 def test_from_a_file_and_from_history_to_the_same_report(tmp_path):
     frame = simulated(EQUATOR_MINUTES, 16, ("a",)).rename(columns={"a": FORMULA_AND_MARKUP})
     frame.to_csv(tmp_path / "site.csv")
@@ -165,6 +166,7 @@ def test_from_a_file_and_from_history_to_the_same_report(tmp_path):
     assert FORMULA_AND_MARKUP in report.text
 
 
+@pytest.mark.slow
 def test_the_names_of_a_site_a_sensor_and_a_file_stay_text_in_the_report(tmp_path):
     frame = simulated(EQUATOR_MINUTES, sensors=("a",)).rename(columns={"a": f"sensor {MARKUP}"})
     result = study(frame, EQUATOR_MINUTES, name=f"site {MARKUP}")

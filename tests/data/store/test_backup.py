@@ -24,6 +24,7 @@ def count_readings(folder):
         return sum(map(len, readings_between(store, "plant", None, EARLIEST_MS, LATEST_MS)))
 
 
+@pytest.mark.slow
 def test_a_backup_of_a_busy_service_restores_and_goes_on_to_the_same_results(tmp_path, services):
     live = services.start(write_config(tmp_path / "live", *CONFIG), command=RESTLESS)
     sent, copied = [], threading.Event()

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from rampwatch.models import fast_forward
-from rampwatch.models.planning.scenarios import Hour, Recipe, Scenarios, generate
+from rampwatch.models.planning.scenarios import Hour, Scenarios, ScenarioSettings, generate
 
 NORMS = [1, 2, 4, np.inf]
 
@@ -61,7 +61,7 @@ def history(days=150, seed=0):
 
 def test_correlated_keeps_the_spread_of_daily_energy_and_the_papers_method_loses_it():
     days, later = history(), history(seed=1)
-    ours, paper = (generate(days, Recipe(method))[0] for method in ("correlated", "paper"))
+    ours, paper = (generate(days, ScenarioSettings(method))[0] for method in ("correlated", "paper"))
     energy = days.sum(axis=1)
     assert ours.energy() == (pytest.approx(energy.mean(), rel=0.01), pytest.approx(energy.std(), rel=0.2))
     assert ours.drawn_mean == pytest.approx(energy.mean(), rel=0.05)
@@ -73,7 +73,7 @@ def test_correlated_keeps_the_spread_of_daily_energy_and_the_papers_method_loses
 def test_night_and_a_constant_hour_stay_as_they_are_and_a_seed_repeats(method):
     days = history()
     days[:, 12] = 640
-    first, again, other = (generate(days, Recipe(method, seed=seed))[0] for seed in (3, 3, 4))
+    first, again, other = (generate(days, ScenarioSettings(method, seed=seed))[0] for seed in (3, 3, 4))
     assert first.ghi[:, :5].max() == 0
     assert first.probability.sum() == pytest.approx(1)
     np.testing.assert_allclose(first.ghi[:, 12], 640)

@@ -14,6 +14,8 @@ from tests.support.inputs import EQUATOR, batches_of, simulated
 from tests.support.processes import Services, eventually, rampwatch, write_config
 from tests.support.programs import REAL_KAFKA
 
+pytestmark = pytest.mark.slow
+
 NO_NIGHTLY = "[calibration]\nnightly = false"
 AHEAD = 'forecast = { probability = true }\nplant = { rating = "5MW" }'
 RESULTS = ("events", "alerts", "days")
@@ -38,7 +40,7 @@ def case(tmp_path_factory):
             measured.OAHU.frame()["2010-03-22 12:00Z":"2010-03-23 12:00Z"].iloc[:, :8],
         )
     else:
-        station, frame = EQUATOR, simulated(sensors=tuple("abcdefgh"), coverage=0.1)
+        station, frame = EQUATOR, simulated(sensors=tuple("abcdefgh"), coverage=0.3)
     tables, batches = [NO_NIGHTLY, *sites_toml(station, frame)], batches_of(frame, 1200)
     with Services() as services:
         alone = services.start(write_config(tmp_path_factory.mktemp("alone"), *tables))
@@ -140,7 +142,7 @@ def frozen_worker_wakes(fleet, feeder, rng):
 
 @pytest.mark.parametrize(
     "fault",
-    [kill_9, second_worker_joins, pytest.param(rolling_restart, marks=pytest.mark.thorough), frozen_worker_wakes],
+    [kill_9, second_worker_joins, rolling_restart, frozen_worker_wakes],
 )
 def test_a_fault_of_the_workers_changes_nothing(fault, round_number, case, programs, services):
     fleet = Fleet(programs, programs.kafka(), *case[0])
@@ -175,7 +177,6 @@ def test_a_restart_of_the_broker_and_then_of_the_service_changes_nothing(round_n
 
 
 @measured.needed
-@pytest.mark.thorough
 def test_all_of_oahu_replayed_to_kafka_equals_serve_alone(tmp_path, programs, services):
     oahu = measured.OAHU
     tables = NO_NIGHTLY, oahu.site_toml(oahu.frame().columns)

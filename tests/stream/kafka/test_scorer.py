@@ -29,6 +29,8 @@ from tests.support.fleet import PARTITIONS, Fleet
 from tests.support.inputs import EQUATOR_MINUTES, equator_toml, readings_of, simulated
 from tests.support.processes import eventually
 
+pytestmark = pytest.mark.slow
+
 READINGS = readings_of(simulated(EQUATOR_MINUTES, coverage=0.5).mul(1.3).round(1))
 
 
@@ -41,11 +43,11 @@ def fleet(programs):
 
 def log_readings(fleet):
     """Put the day in the readings topic as 15 messages, and return those."""
-    cluster, place = fleet.cluster, ("readings", fleet.cluster.partition_of("plant"))
+    cluster, partition_id = fleet.cluster, ("readings", fleet.cluster.partition_of("plant"))
     with closing(Writer(cluster)) as writer, closing(Reader(cluster)) as reader:
         for rows in np.array_split(np.arange(len(READINGS)), 15):
             writer.send(reading_messages(cluster, fleet.config.fleet, READINGS[rows]))
-        return [message for batch, _ in reader.read(place, 0, 15) for message in batch]
+        return [message for batch, _ in reader.read(partition_id, 0, 15) for message in batch]
 
 
 @asynccontextmanager
@@ -220,10 +222,10 @@ def test_a_former_owners_late_snapshot_and_a_half_written_one_displace_nothing(f
     # One more snapshot leaves nothing else for compaction to keep.
     next_owner.save(1, snapshot(4, size=10), 50, 0).result()
     with closing(Reader(fleet.cluster)) as reader:
-        for place in (("manifests", 0), ("snapshots", 1)):
+        for partition_id in (("manifests", 0), ("snapshots", 1)):
             with closing(Writer(fleet.cluster)) as writer:
-                (end,) = writer.send([Outgoing(*place, b"end", None)])
-            kept = {message.key: message.value for batch, _ in reader.read(place, 0, end) for message in batch}
+                (end,) = writer.send([Outgoing(*partition_id, b"end", None)])
+            kept = {message.key: message.value for batch, _ in reader.read(partition_id, 0, end) for message in batch}
             assert sum(value is not None for value in kept.values()) == 1
     for snapshots in (former, owner, crashing, next_owner):
         snapshots.close()

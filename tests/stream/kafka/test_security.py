@@ -18,6 +18,8 @@ from tests.support.inputs import around_noon, config_of, equator_toml
 from tests.support.processes import eventually
 from tests.support.programs import free_port
 
+pytestmark = pytest.mark.slow
+
 PASSWORD = "correct horse"
 SECURE = """
 tls = true

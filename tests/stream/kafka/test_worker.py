@@ -6,6 +6,7 @@ import sys
 import time
 from contextlib import closing
 
+import pytest
 from kafka import KafkaAdminClient, KafkaProducer
 from kafka.admin import ConfigResource
 
@@ -17,6 +18,8 @@ from tests.support.fleet import PARTITIONS, Fleet, metric, sharing
 from tests.support.inputs import EQUATOR_MINUTES, NOON_S, equator_toml, readings_of, simulated
 from tests.support.processes import eventually, rampwatch
 from tests.support.programs import REAL_KAFKA, free_port
+
+pytestmark = pytest.mark.slow
 
 
 def reading(sensor, seconds, ghi):

@@ -98,6 +98,7 @@ def test_a_new_receiver_inherits_what_is_owed(store, outbox):
     assert (deliver(outbox, 0, receiver="second"), outbox.entries("first", 0)) == (["warning"], [])
 
 
+@pytest.mark.slow
 def test_alerts_reach_a_receiver_through_a_restart_of_either_side(tmp_path, programs, services):
     def ramp(site, size):
         now_s = int(time.time()) + 2 * len(sent := ramps.setdefault(site, []))

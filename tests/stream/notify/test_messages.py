@@ -209,6 +209,7 @@ def test_the_test_command_reports_each_receiver_and_shows_no_secret(tmp_path, ho
     assert (hook.headers[0]["Authorization"], "secret" in done.stdout + done.stderr) == ("Bearer bearer-secret", False)
 
 
+@pytest.mark.slow
 def test_each_alert_arrives_after_an_outage_and_a_crash_while_a_hung_receiver_holds_up_nothing(
     tmp_path, services, hook
 ):

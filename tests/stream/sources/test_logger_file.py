@@ -179,6 +179,7 @@ def test_mistakes_are_named(tmp_path):
         log.restart()
 
 
+@pytest.mark.slow
 def test_the_command_outlasts_a_crash_of_either_side_and_scales_once(tmp_path, services):
     def start():
         command = [*COMMAND, "replay", "ghi.csv", "--follow", "--to", f"http://127.0.0.1:{port}"]

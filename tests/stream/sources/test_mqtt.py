@@ -110,6 +110,7 @@ def metric(service, name):
     return parse_metrics(service.http.get("/metrics"))[(f"rampwatch_mqtt_{name}",)]
 
 
+@pytest.mark.slow
 def test_nothing_is_lost_through_a_restart_of_each_side(tmp_path, programs, services):
     def stored(sensor="a"):
         return [reading["ghi"] for reading in service.items("readings", sensor=sensor)]
@@ -149,6 +150,7 @@ def test_nothing_is_lost_through_a_restart_of_each_side(tmp_path, programs, serv
     assert (stored("b"), service.end()) == ([12], 0)
 
 
+@pytest.mark.slow
 def test_tls_and_a_password(tmp_path, programs, services):
     authority = trustme.CA()
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")

@@ -10,16 +10,20 @@ import msgspec
 from msgspec import inspect as types
 
 from rampwatch.data.errors import UserError
+from rampwatch.stream.alerts.kinds import KINDS
+from rampwatch.stream.sources.registry import SOURCES
 
 from ..inputs import config_of, equator_toml
 
 _REFUSED = object()
+_EXTRAS = [source.settings for source in SOURCES if source.settings]
 _LISTS_OF_TABLES = {"sites", "sensors", "receivers"}
 _DURATIONS = ["2min", 120, 120.0, "120s", "120000ms", "2m", "1h", "1d"]
 #: For keys, by their last part, that do not take just any text or number.
 _EXAMPLES = {
     "at": ["01:15"],
     "brokers": [["kafka.example.com:9092"]],
+    "kinds": [[kind] for kind in KINDS],
     "public_url": ["https://rampwatch.example.com"],
     "ramp_limit": ["5%/min", "2MW/min"],
     "rating": ["20MW", "500kW"],
@@ -54,8 +58,20 @@ _COMPANIONS = [
 
 def value_of(config, key):
     """What a parsed configuration holds for a key such as "sites.sensors.topic", in the first of each list."""
-    value = config.settings
-    for part in key.split("."):
+    value, parts = config.settings, key.split(".")
+    for extra in _EXTRAS:
+        if parts[0] == extra.name:
+            value, parts = config.table(extra.table), parts[1:]
+        elif (
+            extra.sensor_keys and parts[:2] == ["sites", "sensors"] and parts[2] in extra.sensor_keys.__struct_fields__
+        ):
+            if (value := config.sensor_keys(extra.sensor_keys).get(config.fleet.sensor_ids[0])) is None:
+                return None
+            parts = parts[2:]
+        else:
+            continue
+        break
+    for part in parts:
         value = getattr(value[0] if isinstance(value, tuple) else value, part)
     return value
 
@@ -77,8 +93,15 @@ def configuration():
     """Every key that the settings declare, with values of each type, each choice and each limit."""
     settings = config_of(equator_toml()).settings
     fields = dict(_fields("", types.type_info(type(settings))))
+    sensor_keys = {}
+    for extra in _EXTRAS:
+        fields |= _fields(f"{extra.name}.", types.type_info(extra.table))
+        sensor_keys |= _fields("sites.sensors.", types.type_info(extra.sensor_keys)) if extra.sensor_keys else {}
+    # A source's keys are needed only by the sensors that use that source.
+    needed = [key for key, field in fields.items() if field.required]
+    fields |= sensor_keys
     examples = {key: _examples(key, field.type) for key, field in fields.items()}
-    required = {key: examples[key][0] for key, field in fields.items() if field.required}
+    required = {key: examples[key][0] for key in needed}
     items = {}
     for key in fields:
         items[key] = _first_accepted(key, {}, required, "default")

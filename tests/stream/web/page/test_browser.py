@@ -17,7 +17,7 @@ from tests.support.page_service import MARKUP, SENSOR, TOKEN, Plant
 from tests.support.processes import Services, parse_metrics
 from tests.support.programs import find
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 HAWAII = "Pacific/Honolulu"
 expect.set_options(timeout=60_000)
