@@ -33,7 +33,7 @@ def convert(document: Any, table: type[Table], at: str = "", other_keys: dict[ty
 
 
 def one_of(choices: Sequence[str]) -> str:
-    return f"{', '.join(choices[:-1])} or {choices[-1]}" if len(choices) > 1 else choices[0]
+    return f"{', '.join(choices[:-1])} or {choices[-1]}" if 1 < len(choices) <= 3 else f"one of {', '.join(choices)}"
 
 
 def types_within(annotation: Any) -> Iterator[Any]:

@@ -15,6 +15,7 @@ def skill_from(out, frame, threshold, steps, scored_from):
     return 1 - ((given - came)[later] ** 2).mean() / ((came[~later].mean() - came[later]) ** 2).mean()
 
 
+@pytest.mark.slow
 def test_a_backtest_scores_what_it_writes_and_stores_nothing(tmp_path):
     station = Station(0, 0, 10)
     frame = simulated(station, 3, coverage=0.2)

@@ -49,6 +49,7 @@ def head(length):
     return b"POST /v1/readings HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n" % length
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("faults")
 def test_stalled_senders_are_cut_off_and_hold_up_nobody(service):
     with ExitStack() as stack:
@@ -59,6 +60,7 @@ def test_stalled_senders_are_cut_off_and_hold_up_nobody(service):
         assert mute.recv(1) == in_head.recv(1) == b""
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("faults")
 def test_overload_is_refused_with_a_time_to_retry_and_then_passes(service):
     with ExitStack() as stack:
@@ -69,6 +71,7 @@ def test_overload_is_refused_with_a_time_to_retry_and_then_passes(service):
     eventually(lambda: post_now(service, "greedy").is_success)
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("faults")
 def test_no_reading_is_lost_whichever_way_the_clock_steps(service):
     for number, step_s in enumerate([-7200, 0, 400 * 86400, 0]):
@@ -97,6 +100,7 @@ def test_a_damaged_history_file_refuses_its_own_day_until_it_is_restored(tmp_pat
     assert len(service.items("readings", site="plant")) == frame.size
 
 
+@pytest.mark.slow
 def test_a_changed_configuration_keeps_history_and_leaves_the_others_results_alone(tmp_path, services):
     station, names = Station(0, 0, 5), tuple("abcdefg")
     frame = simulated(station, sensors=names, coverage=0.4)

@@ -10,6 +10,7 @@ from tests.support.processes import rampwatch, rampwatch_json, write_config
 from tests.support.reports import MARKUP, open_report
 
 
+@pytest.mark.slow
 def test_a_simulated_plant_gives_sensors_that_a_service_takes(tmp_path, services):
     (tmp_path / "plant.csv").write_text("id,east_m,north_m,power_mw\n=a<b>,0,0,1\nb,400,100,3\n")
     flags = ["simulate", "--layout", "plant.csv", "--duration", "20min", "--seeds", 3, "--sweep", "wind=3,12"]
@@ -31,6 +32,7 @@ def test_a_simulated_plant_gives_sensors_that_a_service_takes(tmp_path, services
     assert len(service.items("readings", sensor="at-=a<b>")) == 1201
 
 
+@pytest.mark.slow
 def test_a_measured_file_gives_a_fit_a_battery_and_scenarios(tmp_path):
     simulated(EQUATOR_MINUTES, 32)["a"].rename("ghi").to_csv(tmp_path / "ghi.csv")
     place = ["--lat", 0, "--lon", 0]
@@ -71,6 +73,7 @@ def test_a_sites_name_stays_text_in_a_report(tmp_path, command, words, charts):
     assert report.charts == charts
 
 
+@pytest.mark.slow
 def test_the_papers_tables_say_that_their_magnitudes_are_partly_a_fit(tmp_path):
     flags = ["simulate", "--paper-tables", "--seeds", 1, "--pixel", 32, "--duration", "10min"]
     caveat = "280 m was chosen to match its results, so the magnitudes are partly a fit"
@@ -87,6 +90,7 @@ def test_a_plain_simulation_loads_no_library_for_reports_or_files(tmp_path):
     assert loaded & {"jinja2", "plotly", "pandas", "pvlib", "pyarrow", "sklearn"} == set()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [

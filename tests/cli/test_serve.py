@@ -60,6 +60,7 @@ def test_a_store_that_cannot_grow_refuses_readings_and_recovers(tmp_path, servic
     assert len(service.items("readings", site="plant")) == 40_000
 
 
+@pytest.mark.slow
 def test_a_second_service_is_refused_and_the_first_stops_cleanly(tmp_path, services):
     service = services.start(write_config(tmp_path, equator_toml()))
     assert "another service is using" in rampwatch("serve", "--port", 0, cwd=tmp_path, status=2).stderr

@@ -54,9 +54,9 @@ SITE = '[[sites]]\nid = "x"\nlatitude = 1\nlongitude = 2\nstep = "1s"\nsensors =
         (SITE.replace('["a"]', '[{ id = "a", topic = "t" }]'), "sensor 'a' has a topic, so add an [mqtt] table"),
         (
             SITE + '[[receivers]]\nname = "n"\nurl = "u"\nkinds = ["rmp"]',
-            "receivers[0].kinds[0] must be ramp, silent, ",
+            "receivers[0].kinds[0] must be one of ramp, silent, ",
         ),
-        (SITE + '[health]\nchecks = ["x"]', "health.checks[0] must be silent, stuck, "),
+        (SITE + '[health]\nchecks = ["x"]', "health.checks[0] must be one of silent, stuck, "),
         (SITE + '[server]\ntoken = "secret"', "server.token is not a setting; did you mean 'token_file'?"),
     ],
 )

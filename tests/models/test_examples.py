@@ -28,7 +28,7 @@ def public_objects():
     found, waiting = {}, [getattr(models, name) for name in models.__all__]
     while waiting:
         item = waiting.pop()
-        if not callable(item) or item.__qualname__ in found:
+        if not callable(item) or item.__qualname__ in found or (item.__doc__ or "").endswith("Internal."):
             continue
         found[item.__qualname__] = item
         for annotation in typing.get_type_hints(item).values():

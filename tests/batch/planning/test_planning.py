@@ -22,6 +22,7 @@ from tests.support import measured
 from tests.support.inputs import EQUATOR_MINUTES, NOON_S, config_of, equator_toml, readings_of, simulated
 
 
+@pytest.mark.slow
 def test_the_papers_tables_keep_their_trends_and_sizes():
     rows = pd.DataFrame(paper_tables(Case(pixel=16), 20, lambda: None))
     for key in MEASURES:

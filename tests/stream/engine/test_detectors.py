@@ -126,9 +126,9 @@ def test_a_site_keeps_its_model_when_sensors_and_other_sites_change():
     fleet = config_of(equator_toml(site="first", extra=ON), network_toml(places, STATION, extra=ON)).fleet
     before, after = engine.detectors["ramp_warning"], restarted(engine, fleet).detectors["ramp_warning"]
     assert (after.forecasting("plant"), after.forecasting("first").scored) == (before.forecasting("plant"), 0)
-    assert [each and each.probability for each in after.newest("plant")] == [
+    assert [each and each.probability for each in after.sensor_forecasts("plant")] == [
         None,
-        *(before.newest("plant")[n].probability for n in (3, 0)),
+        *(before.sensor_forecasts("plant")[n].probability for n in (3, 0)),
     ]
     assert restarted(engine, config_of(network_toml(PLACES, STATION)).fleet).detectors == {}
 
