@@ -241,6 +241,7 @@ class Sensor(SettingsTable, frozen=True, kw_only=True):
     unit: str | None = None
     scale: Annotated[float, Meta(ge=-1e12, le=1e12)] | None = None
     stamp_on_arrival: bool = False
+    on_change: bool = False
 
     def __post_init__(self) -> None:
         _check_id(self.id)

@@ -10,8 +10,22 @@ import numpy as np
 from .._arrays import Records
 from ..solar.station import Station, date_to_day, to_ms
 
-FaultKind = Literal["silent", "stuck", "clock_skew", "wrong_unit", "misaligned"]
-Cause = Literal["silent", "skew", "frozen", "dark", "kilowatts", "lux", "too_bright", "too_faint", "misaligned"]
+FaultKind = Literal["silent", "stuck", "clock_skew", "wrong_unit", "misaligned", "unscored"]
+Cause = Literal[
+    "silent",
+    "skew",
+    "frozen",
+    "dark",
+    "kilowatts",
+    "lux",
+    "too_bright",
+    "too_faint",
+    "misaligned",
+    "slow",
+    "held",
+    "uneven",
+    "late",
+]
 
 KIND_OF: Mapping[Cause, FaultKind] = {
     "silent": "silent",
@@ -23,6 +37,10 @@ KIND_OF: Mapping[Cause, FaultKind] = {
     "too_bright": "wrong_unit",
     "too_faint": "wrong_unit",
     "misaligned": "misaligned",
+    "slow": "unscored",
+    "held": "unscored",
+    "uneven": "unscored",
+    "late": "unscored",
 }
 
 #: What a tracker's inner loop writes. `cause` indexes that tracker's own causes.
@@ -37,7 +55,8 @@ class FaultTransition(NamedTuple):
         cause: What is or was wrong.
         on: True if the fault began, and False if it ended.
         time_ms: When that happened, Unix milliseconds. It can be well before that reading.
-        figure: The evidence: seconds for a clock skew, a share of clear sky if too faint, and otherwise W/m².
+        figure: The evidence: seconds for a clock skew or a rhythm, a share of clear sky if too faint, and
+            otherwise W/m².
     """
 
     row: int
@@ -66,7 +85,8 @@ class Fault:
     """A span in which a sensor cannot be trusted. The rules that find one are ours, and are in docs/alerts.md.
 
     Attributes:
-        kind: "stuck", "wrong_unit" or "misaligned". The live service also finds "silent" and "clock_skew".
+        kind: "stuck", "wrong_unit" or "misaligned". The live service also finds "silent", "clock_skew" and
+            "unscored".
         start: When it began, UTC.
         end: When it ended, UTC, or None if it goes on.
 

@@ -72,6 +72,13 @@ _ROWS = (
         raised_by="engine",
     ),
     AlertKind(
+        name="unscored",
+        title="Readings not scored",
+        advice="Some ramps go unseen until the site's settings match the logger.",
+        alertmanager_name="UnscoredSensor",
+        raised_by="engine",
+    ),
+    AlertKind(
         name="ramp_warning",
         title="Ramps likely",
         advice="A ramp is likely: curtail, or ready the battery.",

@@ -45,7 +45,16 @@ def describe_faults(site: Site, faults: Sequence[SensorFault]) -> str:
         where = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
     figure = faults[0].figure or 0.0
     value = f"{figure:,.0f}" if abs(figure) >= 100 else f"{figure:.3g}"
+    set_step = f'set step = "{figure:g}s" for the site'
     text = {
+        "slow": f"readings come every {figure:g} s at {where}, so no shorter ramp is seen; {set_step}, "
+        "or have the logger send more often",
+        "held": f"the value changes only every {figure:g} s at {where}, so no shorter ramp is seen; {set_step}, "
+        "or have the sensor refresh more often",
+        "uneven": f"readings come about {figure:g} s apart at {where}, too unevenly to give a ramp; set "
+        f"on_change = true if only changes are sent, or else {set_step}",
+        "late": f"readings at {where} are {describe_span(figure)} older than the newest, so they are stored but not "
+        "scored; check the logger's clock, and that no other logger uses the same id",
         "silent": f"no usable reading is coming from {where}",
         "skew": f"stamps are {describe_span(abs(figure))} {'ahead' if figure > 0 else 'behind'} at {where}",
         "frozen": f"the reading is stuck at {value} W/m² at {where}",
