@@ -15,6 +15,7 @@ from ..data import clock
 from ..data.config import Config
 from ..data.errors import UserError
 from ..data.logs import log_to_stderr
+from ..data.refusal_log import refusals_of
 from ..data.store import Store
 from ..data.store.helper import Helper, is_worthwhile
 from ..stream.backend import Backend, UnavailableError
@@ -30,7 +31,7 @@ from ..stream.metrics.families import Collector
 from ..stream.metrics.store_samples import store_samples
 from ..stream.notify.notifier import Notifier
 from ..stream.notify.receivers import make_notifiers
-from ..stream.saving import publish_drift_alerts
+from ..stream.saving import publish_drift_alerts, quote_new_refusals
 from ..stream.sources.intake import Intake
 from ..stream.sources.registry import configured_sources
 from ..stream.web.app import create_app
@@ -85,23 +86,26 @@ def running_service(config: Config, token: str | None, host: str | None, port: i
             raise UserError(f"another service is using {config.data_dir}; stop it, or set another data_dir") from None
         listener = stack.enter_context(bound_socket(host, config.settings.server.port if port is None else port))
         stack.enter_context(stopping_on_signals(stop))
+        refusals_of(store).hide(token)
         if is_worthwhile(sum(len(site.sensors) / site.step for site in fleet.sites)):
             stack.enter_context(Helper(store))
         stack.enter_context(EventIndexer(store.results.events))
         notifiers = _start_notifiers(stack, store, make_notifiers(config, page_url(host, listener.getsockname()[1])))
         mode = (_start_kafka if in_fleet_mode else _start_engine)(stack, config, store, counters, stop)
         mode.listeners.extend(notifier.wake for notifier in notifiers)
-        sources = configured_sources(config, Intake(mode.backend, counters))
+        sources = configured_sources(
+            config, Intake(mode.backend, counters, refusals_of(store), workers_report=in_fleet_mode)
+        )
         for source in sources:
             source.start(on_failure=stop.set)
             stack.callback(source.close)
 
-        def publish_drift() -> None:
-            if output := publish_drift_alerts(store):
+        def revise_alerts() -> None:
+            for output in filter(None, [publish_drift_alerts(store), quote_new_refusals(store)]):
                 for listener in mode.listeners:
                     listener(output)
 
-        stack.enter_context(Scheduler(config, store, f"{__package__}.nightly_job", publish_drift))
+        stack.enter_context(Scheduler(config, store, f"{__package__}.nightly_job", revise_alerts))
         collectors: list[Collector] = [
             mode.samples,
             functools.partial(counter_samples, counters, range(len(fleet.sites)), scoring=not in_fleet_mode),

@@ -1,46 +1,37 @@
-"""Readings in JSON: one object, an array of them, or one a line. A bad one never sinks the others."""
+"""Readings in JSON as columns, and the receipt that says what became of them."""
 
-import codecs
 import datetime as dt
-import json
 import math
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
-from typing import Literal
 
 import msgspec
 import numpy as np
 
-from ..models._arrays import Codes, Floats, Ints
+from ..models._arrays import Bools, Codes, Floats, Ints
 from ..models.solar.station import to_datetime
 from . import clock
+from .bodies import MAX_ERRORS, Parsed, Reading, parse_body
+from .body_order import time_order
+from .day_limit import FREE_DAYS, MAX_EXTRA_DAYS, extra_days
 from .errors import quoted
 from .fleet import Fleet
 from .readings import EARLIEST_MS, LATEST_MS, MAX_AHEAD_MS, Outcome, Readings
+from .refusals import Refused
 
-MAX_BODY_BYTES = 16 * 2**20
-#: A reply explains this many rejections, and counts them all.
-MAX_ERRORS = 100
-# More than a body of the largest size can hold of the shortest valid reading.
-_MAX_ITEMS = MAX_BODY_BYTES // 30
-_BETWEEN_OBJECTS = re.compile(rb"(?<=\})\s*+,?+\s*+(?=\{)")
-_LINE_ENDS = re.compile(rb"[\r\n]\s*+")
+_LONGEST_ID = 200
+# 1980. Anything lower could be a date and time written as digits, such as 202403201200.
+_EARLIEST_UNIX_MS = 315_532_800_000
+# With fewer digits it could be a date, such as 20240320.
+_UNIX_TIME = re.compile(r" *[0-9]{9,20}(\.[0-9]{0,20})? *")
 # Stamps that cannot be read are marked with values below any real one.
-_BAD_TIME, _NO_ZONE, _NO_TIME = EARLIEST_MS - 1, EARLIEST_MS - 2, EARLIEST_MS - 3
+_BAD_TIME, _NO_ZONE, _NO_TIME, _TOO_LATE = range(EARLIEST_MS - 4, EARLIEST_MS)
 
-#: Gives the stamp, in Unix milliseconds, for the sensor of that number in the body or item of that index.
+#: Gives the stamp, in Unix milliseconds, for the sensor of that number in the body of that index.
 Stamper = Callable[[int, int], int]
-
-
-class Reading(msgspec.Struct, gc=False, kw_only=True):
-    """One measurement of global horizontal irradiance. Only a sensor with `stamp_on_arrival` may leave out `time`."""
-
-    sensor: str
-    time: float | str | None = None
-    ghi: float | Literal["NAN", "NaN", "nan"] | None
 
 
 class _Stamped(msgspec.Struct, gc=False):
@@ -75,16 +66,23 @@ class Decoded:
     """A body taken apart.
 
     Attributes:
-        readings: Those of known sensors with readable stamps, indexing the fleet's sensors.
+        readings: Those of known sensors with readable stamps, indexing the fleet's sensors, in the order to score.
         index: Each one's place in the body.
-        refused: How many others there were, by site (-1 if unknown) and reason.
+        refused: How many others there were, by site (-1 if unknown or malformed) and reason.
         errors: The first of those others.
+        refusals: The same others, by sensor and reason.
+        too_large: Why a body was refused whole for its cost, if one was.
     """
 
     readings: Readings
     index: Ints
     refused: Counter[tuple[int, Outcome]] = field(default_factory=Counter)
     errors: list[Rejection] = field(default_factory=list)
+    refusals: list[Refused] = field(default_factory=list)
+    too_large: str | None = None
+
+    def keep(self, rows: Bools | Ints) -> None:
+        self.readings, self.index = self.readings[rows], self.index[rows]
 
     def receipt(self, outcome: Codes, limit: Floats) -> Receipt:
         """The answer, once the engine has given each of `readings` its outcome."""
@@ -92,8 +90,9 @@ class Decoded:
         for (_, reason), count in self.refused.items():
             counts[reason] += count
         reasons = {reason.label: counts[reason] for reason in Outcome if reason.rejected and counts[reason]}
-        screened = np.flatnonzero(outcome >= Outcome.MALFORMED)[:MAX_ERRORS]
-        errors = self.errors + [self._explain(row, Outcome(outcome[row]), limit[row]) for row in screened]
+        screened = np.flatnonzero(outcome >= Outcome.MALFORMED)
+        screened = screened[self.index[screened].argsort()[:MAX_ERRORS]]
+        errors = self.errors + [self._explain(row, Outcome(outcome[row]), limit[row]) for row in screened.tolist()]
         return Receipt(
             accepted=sum(counts) - sum(reasons.values()),
             rejected=sum(reasons.values()),
@@ -103,6 +102,16 @@ class Decoded:
             reasons=reasons,
             errors=sorted(errors, key=lambda error: error.index)[:MAX_ERRORS],
         )
+
+    def screened(self, outcome: Codes, limit: Floats, fleet: Fleet) -> list[Refused]:
+        """Those of `readings` that the engine refused, by sensor and reason."""
+        rows = np.flatnonzero(outcome >= Outcome.MALFORMED)
+        refusals = []
+        for row, count in _firsts(rows, self.readings.sensor, outcome):
+            error = self._explain(row, Outcome(outcome[row]), limit[row])
+            site = fleet.sites[fleet.site_of[self.readings.sensor[row]]]
+            refusals.append(Refused(site.id, error.sensor, error.reason, count, error.message))
+        return refusals
 
     def _explain(self, row: int, reason: Outcome, limit: float) -> Rejection:
         stamp = f"{to_datetime(self.readings.time_ms[row]):%Y-%m-%dT%H:%M:%SZ}"
@@ -118,59 +127,107 @@ class Decoded:
 
 
 _SENSOR, _TIME, _GHI = map(attrgetter, ("sensor", "time", "ghi"))
-_BLANK = Reading(sensor="", time=0, ghi=None)
-_decode_many = msgspec.json.Decoder(list[Reading]).decode
-_decode_raw = msgspec.json.Decoder(list[msgspec.Raw]).decode
-_one = msgspec.json.Decoder(Reading)
-_UNREADABLE = (msgspec.DecodeError, ValueError, RecursionError)
 
 
 def decode_readings(body: bytes, fleet: Fleet, stamp: Callable[[int], int] | None = None) -> Decoded:
     """`stamp` gives the time of arrival, in Unix milliseconds, for the sensor of that number."""
-    return _as_columns(*_parse(body), fleet, lambda sensor, _: stamp(sensor) if stamp else clock.now_ms())
+    return decode_bodies([body], fleet, lambda sensor, _: stamp(sensor) if stamp else clock.now_ms())[0]
 
 
 def decode_bodies(bodies: Sequence[bytes], fleet: Fleet, stamp: Stamper) -> tuple[Decoded, Ints]:
     """Many bodies as if they were one, which is far quicker for small ones; and how many items each held."""
     items: list[Reading] = []
     malformed: dict[int, str] = {}
-    sizes = []
+    counts = []
     for body in bodies:
-        own, problems = _parse(body)
+        own, problems = parse_body(body)
         for index, problem in problems.items():
             malformed[len(items) + index] = problem
         items += own
-        sizes.append(len(own))
-    body_of = np.repeat(np.arange(len(sizes)), sizes)
-    decoded = _as_columns(items, malformed, fleet, lambda sensor, index: stamp(sensor, int(body_of[index])))
-    return decoded, np.array(sizes, np.int64)
+        counts.append(len(own))
+    sizes = np.array(counts, np.int64)
+    body_of = np.arange(len(sizes)).repeat(sizes)
 
-
-def _as_columns(items: list[Reading], malformed: dict[int, str], fleet: Fleet, stamper: Stamper) -> Decoded:
     sensor, time_ms = fleet.numbers_of(list(map(_SENSOR, items))), _times_ms(list(map(_TIME, items)))
     ghi = np.fromiter(map(_GHI, items), np.float64, len(items))
     for index in np.flatnonzero(time_ms == _NO_TIME).tolist():
         if items[index].sensor in fleet.stamped_on_arrival:
-            time_ms[index] = stamper(int(sensor[index]), index)
-
+            time_ms[index] = stamp(int(sensor[index]), int(body_of[index]))
     good = (sensor >= 0) & (time_ms >= EARLIEST_MS)
-    decoded = Decoded(Readings(fleet.sensor_ids, sensor, time_ms, ghi)[good], np.flatnonzero(good))
-    for index in np.flatnonzero(~good).tolist():
-        item, site = items[index], int(fleet.site_of[sensor[index]]) if sensor[index] >= 0 else -1
-        if index in malformed:
-            reason, message = Outcome.MALFORMED, malformed[index]
-        elif site < 0:
-            reason, message = (Outcome.UNKNOWN_SENSOR, f"no sensor {quoted(item.sensor)} is in the configuration")
-        elif item.time is None:
-            reason, message = Outcome.BAD_TIME, "there is no time; send one, or set stamp_on_arrival for this sensor"
-        elif time_ms[index] == _NO_ZONE:
-            reason, message = Outcome.NO_ZONE, f"{quoted(item.time)} has no zone; end it with Z or an offset"
-        else:
-            reason, message = _bad_time(item.time)
-        decoded.refused[site, reason] += 1
-        if len(decoded.errors) < MAX_ERRORS:
-            decoded.errors.append(Rejection(index, item.sensor[:200] or None, reason.label, message))
-    return decoded
+    if malformed:
+        good[list(malformed)] = False
+
+    too_large = None
+    for number in [number for number, count in enumerate(counts) if count > MAX_EXTRA_DAYS]:
+        rows = np.flatnonzero(good & (body_of == number))
+        if too_many := _too_many_days(fleet.site_of[sensor[rows]], time_ms[rows]):
+            good[rows], too_large = False, too_many
+            malformed |= dict.fromkeys(rows.tolist(), too_many)
+
+    readings = Readings(fleet.sensor_ids, sensor, time_ms, ghi)
+    decoded = Decoded(readings, np.arange(len(items)), too_large=too_large)
+    if not good.all():
+        _note_refused(decoded, np.flatnonzero(~good), Parsed(items, malformed), fleet)
+        decoded.keep(good)
+    if len(items) > len(bodies) and (order := time_order(decoded.readings, body_of[decoded.index])) is not None:
+        decoded.keep(order)
+    return decoded, sizes
+
+
+def _too_many_days(site: Ints, time_ms: Ints) -> str | None:
+    if extra_days(site, time_ms) <= MAX_EXTRA_DAYS:
+        return None
+    return (
+        f"the body's readings are spread from {to_datetime(time_ms.min()):%Y-%m-%d} to "
+        f"{to_datetime(time_ms.max()):%Y-%m-%d}, but it may cover {FREE_DAYS} days for each site and "
+        f"{MAX_EXTRA_DAYS:,} more; check the stamps, or send fewer days at a time"
+    )
+
+
+def _note_refused(decoded: Decoded, rows: Ints, parsed: Parsed, fleet: Fleet) -> None:
+    """Count and explain those rows, while `decoded` still has one for each item."""
+    (items, malformed), sensor, time_ms = parsed, decoded.readings.sensor, decoded.readings.time_ms
+    outcome = np.where(time_ms == _NO_ZONE, Outcome.NO_ZONE, Outcome.BAD_TIME)
+    outcome[time_ms == _TOO_LATE], outcome[sensor < 0] = Outcome.FUTURE, Outcome.UNKNOWN_SENSOR
+    outcome[list(malformed)] = Outcome.MALFORMED
+
+    def explain(index: int) -> Rejection:
+        item, reason = items[index], Outcome(outcome[index])
+        message = malformed.get(index) or _why_refused(item, reason)
+        return Rejection(index, item.sensor[:_LONGEST_ID] or None, reason.label, message)
+
+    decoded.errors = [explain(index) for index in rows[:MAX_ERRORS].tolist()]
+    # Each of the first unknown ids gets a number of its own, below the -1 that stands for all the rest.
+    whose, numbers = sensor.copy(), dict[str, int]()
+    for index in rows[outcome[rows] == Outcome.UNKNOWN_SENSOR].tolist():
+        if len(numbers) < MAX_ERRORS:
+            numbers.setdefault(items[index].sensor, -2 - len(numbers))
+        whose[index] = numbers.get(items[index].sensor, -1)
+    for index, count in _firsts(rows, whose, outcome):
+        error, site = explain(index), int(fleet.site_of[sensor[index]]) if sensor[index] >= 0 else -1
+        decoded.refused[-1 if index in malformed else site, Outcome(outcome[index])] += count
+        site_id, name = fleet.sites[site].id if site >= 0 else None, None if whose[index] == -1 else error.sensor
+        decoded.refusals.append(Refused(site_id, name, error.reason, count, error.message))
+
+
+def _firsts(rows: Ints, sensor: Ints, outcome: Codes | Ints) -> list[tuple[int, int]]:
+    """For each sensor and outcome among those rows, its first row and how many it has."""
+    if not len(rows):
+        return []
+    _, first, counts = np.unique(sensor[rows] * len(Outcome) + outcome[rows], return_index=True, return_counts=True)
+    return list(zip(rows[first].tolist(), counts.tolist(), strict=True))
+
+
+def _why_refused(item: Reading, reason: Outcome) -> str:
+    if reason is Outcome.UNKNOWN_SENSOR:
+        return f"no sensor {quoted(item.sensor)} is in the configuration"
+    if item.time is None:
+        return "there is no time; send one, or set stamp_on_arrival for this sensor"
+    if reason is Outcome.NO_ZONE:
+        return f"{quoted(item.time)} has no zone; end it with Z or an offset"
+    if reason is Outcome.FUTURE:
+        return f"{float(item.time):.0f} is centuries in the future; send Unix seconds or milliseconds, or ISO 8601"
+    return f"{quoted(item.time)} is not ISO 8601 text or a Unix time between 1950 and 2200"
 
 
 def _times_ms(stamps: list[float | str | None]) -> Ints:
@@ -189,75 +246,23 @@ def encode_readings(readings: Readings) -> bytes:
     return msgspec.json.encode(list(map(_Stamped, sensors, (readings.time_ms / 1000).tolist(), ghi)))
 
 
-def _parse(body: bytes) -> tuple[list[Reading], dict[int, str]]:
-    """The body's readings, with a blank one and an entry in the dictionary for each that is malformed."""
-    body = body.removeprefix(codecs.BOM_UTF8).strip()
-    if not body:
-        return [_BLANK], {0: "the body is empty"}
-    try:
-        return _decode_many(body) if body.startswith(b"[") else _one.decode_lines(body), {}
-    except _UNREADABLE:
-        pieces = _pieces(body)
-    if len(pieces) > _MAX_ITEMS:
-        return [_BLANK], {0: "the body is not JSON readings"}
-    items: list[Reading] = []
-    malformed: dict[int, str] = {}
-    for index, piece in enumerate(pieces):
-        try:
-            items.append(_parse_one(piece))
-        except _UNREADABLE as error:
-            items.append(_BLANK)
-            malformed[index] = _why_malformed(piece, error) if len(malformed) < MAX_ERRORS else ""
-    return items, malformed
-
-
-def _pieces(body: bytes) -> list[bytes]:
-    """Cut a body into what should each be one reading, even if the JSON between them is broken."""
-    if body.startswith(b"["):
-        try:
-            return [bytes(raw) for raw in _decode_raw(body)]
-        except _UNREADABLE:
-            return _BETWEEN_OBJECTS.split(body[1:].removesuffix(b"]").rstrip(b", \t\r\n"), _MAX_ITEMS)
-    lines = _LINE_ENDS.split(body, _MAX_ITEMS)
-    is_one_indented_object = lines[0].strip() == b"{"
-    return _BETWEEN_OBJECTS.split(body, _MAX_ITEMS) if is_one_indented_object else lines
-
-
-def _parse_one(piece: bytes) -> Reading:
-    try:
-        return _one.decode(piece)
-    except msgspec.DecodeError:
-        if b"NaN" not in piece and b"Infinity" not in piece:
-            raise
-    # Neither word is JSON, but Python and many loggers write them.
-    reading = msgspec.convert(json.loads(piece), Reading)
-    f"{reading.sensor}{reading.time}".encode()  # Refuses the lone surrogates that this parser lets through.
-    return reading
-
-
-def _why_malformed(piece: bytes, error: Exception) -> str:
-    text = quoted(piece[:200].decode(errors="replace"))
-    if isinstance(error, msgspec.ValidationError):
-        if "$.ghi" in str(error):
-            return f"ghi must be a number in W/m², or null, in {text}"
-        return f"a reading is an object with sensor, time and ghi, but in {text}: {str(error)[:120]}"
-    return f"{text} is not valid JSON"
-
-
 def stamp_ms(stamp: float | str) -> int:
     """Unix milliseconds, or something below `EARLIEST_MS` if the stamp cannot be used."""
-    if isinstance(stamp, str):
-        try:
-            time = dt.datetime.fromisoformat(stamp.upper())
-        except ValueError:
-            return _BAD_TIME
-        if time.tzinfo is None:
-            return _NO_ZONE
-        stamp = time.timestamp()
-    return round(stamp * 1000) if EARLIEST_MS <= stamp * 1000 <= LATEST_MS else _BAD_TIME
+    if isinstance(stamp, str) and not _UNIX_TIME.fullmatch(stamp):
+        return _iso_ms(stamp)
+    number = float(stamp)
+    time_ms = number if number >= _EARLIEST_UNIX_MS else number * 1000
+    if EARLIEST_MS <= time_ms <= LATEST_MS:
+        return round(time_ms)
+    return _TOO_LATE if math.isfinite(number) and number > 0 else _BAD_TIME
 
 
-def _bad_time(stamp: float | str) -> tuple[Outcome, str]:
-    if isinstance(stamp, float) and math.isfinite(stamp) and stamp > 0:
-        return Outcome.FUTURE, f"{stamp:.0f} is centuries in the future; send Unix seconds, not a finer unit"
-    return Outcome.BAD_TIME, f"{quoted(stamp)} is not ISO 8601 text or Unix seconds between 1950 and 2200"
+def _iso_ms(stamp: str) -> int:
+    try:
+        time = dt.datetime.fromisoformat(stamp.strip().upper())
+    except ValueError:
+        return _BAD_TIME
+    if time.tzinfo is None:
+        return _NO_ZONE
+    time_ms = round(time.timestamp() * 1000)
+    return time_ms if EARLIEST_MS <= time_ms <= LATEST_MS else _BAD_TIME

@@ -18,6 +18,14 @@ class UnavailableError(Exception):
     """Readings cannot be made durable just now. Nothing was acknowledged, so the sender should try again."""
 
 
+class TooLargeError(Exception):
+    """A body would cost too much, and none of it was stored. Sending it again cannot help."""
+
+
+class OverloadedError(Exception):
+    """A body costs too much just now, and none of it was stored. The sender should try again."""
+
+
 class Backend(Protocol):
     fleet: Fleet
 

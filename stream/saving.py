@@ -1,16 +1,19 @@
 """Putting an engine's output in the store, whether it comes from this process or from a worker."""
 
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from ..data import clock
 from ..data.alert_life_cycle import change_between, resolved
 from ..data.fleet import Fleet
 from ..data.records import Alert, AlertChange
+from ..data.refusal_log import refusals_of
 from ..data.settings import AlertSettings, Site
 from ..data.store import Store
 from ..models.solar.station import to_datetime
 from .alerts.kinds import kind_named
+from .alerts.refusal_quotes import with_better_quote, with_quote
 from .engine.output import Output
 
 
@@ -19,10 +22,46 @@ def save_output(store: Store, output: Output) -> list[AlertChange]:
     with store.database.transaction():
         store.results.events.add(output.events)
         store.results.save_live_days(output.days)
-        saved = list(zip(output.alerts, store.results.save_alerts([c.alert for c in output.alerts]), strict=True))
+        changes = _with_quotes(store, output.alerts)
+        saved = list(zip(changes, store.results.save_alerts([change.alert for change in changes]), strict=True))
         to_notify = [change for change, is_new in saved if is_new or _is_renotified(store, change)]
         store.outbox.enqueue(to_notify, clock.now_ms())
     return [change for change, is_new in saved if is_new]
+
+
+def _with_quotes(store: Store, changes: Sequence[AlertChange]) -> list[AlertChange]:
+    """The changes, with each `silent` alert quoting the refusals that explain it."""
+    if not any(change.alert.kind == "silent" for change in changes):
+        return list(changes)
+    refusals, quoted, newest = refusals_of(store).by_site(), [], dict[str, Alert]()
+    for change in changes:
+        if (alert := change.alert).kind == "silent":
+            stored = newest.get(alert.id) or store.results.alert(alert.id)
+            alert = with_quote(alert, stored, refusals[alert.site] + refusals[None])
+            newest[alert.id] = alert if stored is None or alert.supersedes(stored) else stored
+        quoted.append(replace(change, alert=alert))
+    return quoted
+
+
+def quote_new_refusals(store: Store) -> Output:
+    """Add refusals that have come since a `silent` alert opened. That is no news, so no message is sent again."""
+    if not (refusals := refusals_of(store).by_site()):
+        return Output()
+
+    def revised() -> list[AlertChange]:
+        return [
+            AlertChange("updated", after, notify=False)
+            for alert in store.results.alerts.page.all({'"end" IS NULL': True, "kind = ?": "silent"})
+            if (after := with_better_quote(alert, refusals[alert.site] + refusals[None])) != alert
+        ]
+
+    if not revised():
+        return Output()
+    with store.database.transaction():
+        changes = revised()
+        store.results.save_alerts([change.alert for change in changes])
+        store.outbox.enqueue(changes, clock.now_ms())
+    return Output(alerts=changes)
 
 
 def _is_renotified(store: Store, change: AlertChange) -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import ClassVar
 
 from ...data.config import Config, ExtraSettings
-from ...data.errors import UserError, quoted
+from ...data.errors import UserError
 from ...data.messages import Decoded, Receipt
 from ..backend import UnavailableError
 from ..backoff import Backoff
@@ -92,21 +92,14 @@ class ServiceSource(Source):
         """Raise `ConfigError` for a mistake that spans several tables. This is called for every configuration."""
 
     def deliver(self, decoded: Decoded) -> bool:
-        """Return once the readings are durable, trying again as long as that takes; or false if the service stops.
-
-        Such a sender gets no reply, so the log is where its mistakes show.
-        """
+        """Return once the readings are durable, trying again as long as that takes; or false if the service stops."""
         backoff, pause_s = Backoff(_LONGEST_PAUSE_S), 0.0
         while not self.stopping.wait(pause_s):
             try:
-                receipt = self.intake.store(decoded)
+                self.intake.store(decoded, self.name)
+                return True
             except UnavailableError:
                 pause_s = backoff.failed()
-                continue
-            for error in receipt.errors:
-                whose = f" of {quoted(error.sensor)}" if error.sensor else ""
-                self.warn(error.reason, f"Refusing {self.name} readings{whose} as {error.reason}: {error.message}")
-            return True
         return False
 
     def warn(self, subject: str, text: str) -> None:
@@ -128,4 +121,4 @@ class BodySource(ServiceSource):
 
     @abc.abstractmethod
     async def receive(self, body: bytes) -> Receipt:
-        """Store a request's readings, or raise `UnavailableError`."""
+        """Store a request's readings, or raise what `Intake.store_async` does."""

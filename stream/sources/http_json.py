@@ -31,7 +31,7 @@ class JsonSource(BodySource):
             decoded = self._decode(body)
         else:
             decoded = await asyncio.wrap_future(self._decoder.submit(self._decode, body))
-        return await self.intake.store_async(decoded)
+        return await self.intake.store_async(decoded, self.name)
 
     def _decode(self, body: bytes) -> Decoded:
         return decode_readings(body, self.fleet, lambda sensor: self._stamps.stamp(sensor, clock.now_ms()))

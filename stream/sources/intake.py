@@ -2,23 +2,52 @@
 
 import asyncio
 
+import numpy as np
+
+from ...data import clock
 from ...data.messages import Decoded, Receipt
-from ..backend import Backend, Outcomes
+from ...data.refusal_log import RefusalLog
+from ...data.refusals import Refused
+from ..backend import Backend, Outcomes, OverloadedError, TooLargeError
 from ..engine.counters import Counters
+from .day_budget import DAYS_A_SECOND, READINGS_A_DAY, DayBudget
+
+_SCATTERED = (
+    f"readings have come for too many days with under {READINGS_A_DAY} readings each, and only {DAYS_A_SECOND} such "
+    "days a second are taken; check the stamps"
+)
 
 
 class Intake:
-    """Both methods return once the readings are durable, or raise `UnavailableError` with none acknowledged."""
+    """Both methods return once the readings are durable, or raise `UnavailableError` with none acknowledged.
 
-    def __init__(self, backend: Backend, counters: Counters) -> None:
-        self._backend, self._counters = backend, counters
+    Args:
+        workers_report: Whether Kafka's workers report the values that the backend refuses, since it sends them on.
+    """
 
-    def store(self, decoded: Decoded) -> Receipt:
-        return self._receipt(decoded, self._backend.submit(decoded.readings).result())
+    def __init__(self, backend: Backend, counters: Counters, refusals: RefusalLog, workers_report: bool) -> None:
+        self.refusals = refusals
+        self._backend, self._counters, self._workers_report = backend, counters, workers_report
+        self._budget = DayBudget(backend.fleet)
 
-    async def store_async(self, decoded: Decoded) -> Receipt:
-        return self._receipt(decoded, await asyncio.wrap_future(self._backend.submit(decoded.readings)))
+    def store(self, decoded: Decoded, source: str) -> Receipt:
+        """For a sender that gets no reply. Readings that are over the budget of days are left out."""
+        if (over := self._budget.over(decoded.readings, clock.now_ms())) is not None:
+            self.refusals.add(source, [Refused(None, None, "overloaded", int(np.count_nonzero(over)), _SCATTERED)])
+            decoded.keep(~over)
+        return self._receipt(decoded, self._backend.submit(decoded.readings).result(), source)
 
-    def _receipt(self, decoded: Decoded, outcomes: Outcomes) -> Receipt:
+    async def store_async(self, decoded: Decoded, source: str) -> Receipt:
+        """For a sender that waits for its reply. It may also raise `TooLargeError` or `OverloadedError`."""
+        if decoded.too_large:
+            raise TooLargeError(decoded.too_large)
+        if self._budget.over(decoded.readings, clock.now_ms()) is not None:
+            raise OverloadedError(_SCATTERED)
+        return self._receipt(decoded, await asyncio.wrap_future(self._backend.submit(decoded.readings)), source)
+
+    def _receipt(self, decoded: Decoded, outcomes: Outcomes, source: str) -> Receipt:
         self._counters.count_refused(decoded.refused)
-        return decoded.receipt(*outcomes)
+        if (receipt := decoded.receipt(*outcomes)).rejected:
+            screened = [] if self._workers_report else decoded.screened(*outcomes, self._backend.fleet)
+            self.refusals.add(source, decoded.refusals + screened)
+        return receipt

@@ -98,6 +98,7 @@ class MqttSource(ServiceSource):
         self._topics = list(dict.fromkeys([*settings.topics, *own]))
         self._address = settings.host, settings.port or (8883 if settings.tls else 1883)
         self._client = _client(config, settings)
+        intake.refusals.hide(self._client.password)
         # When this is full the network thread waits, which holds back a broker that sends at QoS 0.
         self._waiting: queue.Queue[_Waiting] = queue.Queue(10 * _AT_ONCE)
         self._connection, self._resumed_ms = 0, NEVER

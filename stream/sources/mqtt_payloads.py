@@ -8,8 +8,9 @@ from typing import Any
 
 import msgspec
 
+from ...data.bodies import MAX_BODY_BYTES, MAX_LENIENT_BYTES
 from ...data.fleet import Fleet
-from ...data.messages import MAX_BODY_BYTES, Decoded, decode_bodies
+from ...data.messages import Decoded, decode_bodies
 from ...data.readings import LATEST_MS
 from ...models._arrays import NEVER
 from .stamping import ArrivalStamps
@@ -57,13 +58,13 @@ class Payloads:
 
         decoded, _ = decode_bodies([self._as_json(arrival) for arrival in arrivals], self._fleet, stamp)
         kept = decoded.readings.time_ms != _WAITED
-        decoded.readings, decoded.index = decoded.readings[kept], decoded.index[kept]
+        decoded.keep(kept)
         return decoded, int((~kept).sum())
 
     def _as_json(self, arrival: Arrival) -> bytes:
         if len(arrival.payload) > MAX_BODY_BYTES:
             return b"(a message of over %d MiB)" % (MAX_BODY_BYTES >> 20)
-        if (sensor := self._sensor_of_topic.get(arrival.topic)) is None:
+        if (sensor := self._sensor_of_topic.get(arrival.topic)) is None or len(arrival.payload) > MAX_LENIENT_BYTES:
             return arrival.payload
         text = arrival.payload.strip()
         fields: Any = None

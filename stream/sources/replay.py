@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
+from ...data.day_limit import within_day_limit
 from ...data.messages import Receipt
 from ...data.readings import Readings
 
@@ -52,7 +53,8 @@ def replay(
                 time.sleep(min(max(wait_s, _SEND_EVERY_S), 3600))
                 continue
             end = min(int(due_s.searchsorted(time.monotonic() - began_s, side="right")), sent + _BATCH)
-            totals.add(send(batch[sent:end]))
+            for part in within_day_limit(batch[sent:end]):
+                totals.add(send(part))
             progress(done + (sent := end))
         done += sent
     return totals

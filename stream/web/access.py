@@ -15,7 +15,7 @@ _OPEN_PATHS = ("/healthz", "/readyz")
 
 class AccessControl:
     def __init__(
-        self, app: ASGIApp, token: str | None, on_refusal: Callable[[RefusalError], None], has_page: bool
+        self, app: ASGIApp, token: str | None, on_refusal: Callable[[Scope, RefusalError], None], has_page: bool
     ) -> None:
         self._app = app
         self._has_page = has_page
@@ -29,7 +29,7 @@ class AccessControl:
         if refusal and refusal.reason == "unauthorized" and self._has_page and _is_page(scope):
             scope["unauthorized"], refusal = True, None
         if refusal:
-            self._on_refusal(refusal)
+            self._on_refusal(scope, refusal)
             await refusal.response()(scope, receive, send)
         else:
             await self._app(scope, receive, send)

@@ -9,8 +9,10 @@ from fastapi.exceptions import RequestValidationError
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
 from prometheus_client.exposition import generate_latest
 from starlette.exceptions import HTTPException
+from starlette.types import Scope
 
 from ...data.errors import StoreError, quoted
+from ...data.refusal_log import RefusalLog, refusals_of
 from ...data.store import Store
 from ..backend import Backend
 from ..metrics.exposition import exposition
@@ -25,6 +27,7 @@ from .page.overview import Overview
 from .page.routes import page_routes
 from .page.static_files import file_routes
 from .queries import query_routes
+from .refusals import note_request, refusal_routes
 from .replies import STATUS, JsonResponse, RefusalError
 
 
@@ -37,13 +40,15 @@ def create_app(
     troubles: Callable[[], list[str]],
 ) -> FastAPI:
     """The whole interface. `collectors` give the metrics, and `troubles` what the page should warn of."""
-    app, registry = create_probe_app(lambda: backend.trouble, token, collectors, has_page=True)
+    refusals = refusals_of(store)
+    app, registry = create_probe_app(lambda: backend.trouble, token, collectors, has_page=True, refusals=refusals)
     overview = Overview(backend, store)
     duration = Histogram(
         "rampwatch_ingest_duration_seconds", "From a body's arrival until it is acknowledged.", registry=registry
     )
     app.include_router(ingest_routes([source for source in sources if isinstance(source, BodySource)], duration))
     app.include_router(query_routes(backend, store))
+    app.include_router(refusal_routes(refusals))
     app.include_router(action_routes(backend.fleet, store, overview.forget))
     app.include_router(page_routes(backend, store, overview, troubles))
     app.include_router(file_routes())
@@ -53,7 +58,11 @@ def create_app(
 
 
 def create_probe_app(
-    trouble: Callable[[], str | None], token: str | None, collectors: Sequence[Collector], has_page: bool = False
+    trouble: Callable[[], str | None],
+    token: str | None,
+    collectors: Sequence[Collector],
+    has_page: bool = False,
+    refusals: RefusalLog | None = None,
 ) -> tuple[FastAPI, CollectorRegistry]:
     """Probes and metrics, which is all that a worker serves."""
     # FastAPI's own documentation pages load scripts from the internet.
@@ -61,15 +70,17 @@ def create_probe_app(
     disable_created_metrics()  # type: ignore[no-untyped-call]
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    refusals = Counter("rampwatch_refused_requests", "Requests refused whole.", ["reason"], registry=registry)
+    refused = Counter("rampwatch_refused_requests", "Requests refused whole.", ["reason"], registry=registry)
     for reason in STATUS:
-        refusals.labels(reason)
+        refused.labels(reason)
 
-    def count(refusal: RefusalError) -> None:
-        refusals.labels(refusal.reason).inc()
+    def count(scope: Scope, refusal: RefusalError) -> None:
+        refused.labels(refusal.reason).inc()
+        if refusals is not None:
+            note_request(refusals, scope, refusal)
 
     async def refuse(request: Request, error: Exception) -> Response:
-        count(refusal := _as_refusal(request, error))
+        count(request.scope, refusal := _as_refusal(request, error))
         return refusal.response()
 
     app.add_middleware(AccessControl, token=token, on_refusal=count, has_page=has_page)

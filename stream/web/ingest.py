@@ -8,8 +8,8 @@ from fastapi import APIRouter, Request, Response
 from prometheus_client import Histogram
 from starlette.requests import ClientDisconnect
 
-from ...data.messages import MAX_BODY_BYTES
-from ..backend import UnavailableError
+from ...data.bodies import MAX_BODY_BYTES
+from ..backend import OverloadedError, TooLargeError, UnavailableError
 from ..sources.base import BodySource
 from .replies import JsonResponse, RefusalError
 
@@ -72,6 +72,10 @@ def ingest_routes(sources: Sequence[BodySource], duration: Histogram) -> APIRout
                         receipt = await source.receive(body)
                     except UnavailableError as error:
                         raise RefusalError("unavailable", f"{error}; send the batch again") from None
+                    except TooLargeError as error:
+                        raise RefusalError("too_large", str(error)) from None
+                    except OverloadedError as error:
+                        raise RefusalError("overloaded", str(error)) from None
             nothing_readable = not receipt.accepted and list(receipt.reasons) == ["malformed"]
             return JsonResponse(receipt, 400 if nothing_readable else 200)
 

@@ -6,8 +6,10 @@ import msgspec
 from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
 
-from ...data.messages import Reading, Receipt
+from ...data.bodies import Reading
+from ...data.messages import Receipt
 from ...data.records import Alert, CalibrationRecord, Day, Event, Mute
+from ...data.refusals import Refusal
 from ..engine.status import SiteStatus
 from .actions import MuteRequest
 from .filters import Listing
@@ -21,6 +23,7 @@ _REPLIES: dict[tuple[str, str], Any] = {
     ("/v1/alerts", "get"): Listing[Alert],
     ("/v1/days", "get"): Listing[Day],
     ("/v1/sites", "get"): Listing[SiteStatus],
+    ("/v1/refusals", "get"): Listing[Refusal],
     ("/v1/calibrations", "get"): Listing[CalibrationRecord],
     ("/v1/alerts/{alert_id}/ack", "post"): Alert,
     ("/v1/alerts/{alert_id}/ack", "delete"): Alert,

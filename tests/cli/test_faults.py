@@ -8,7 +8,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from rampwatch.data.messages import MAX_BODY_BYTES
+from rampwatch.data.bodies import MAX_BODY_BYTES
 from rampwatch.models import Station
 from tests.support.inputs import equator_toml, readings_of, simulated
 from tests.support.processes import Services, command_after, eventually, parse_metrics, write_config

@@ -67,7 +67,7 @@ def test_missing_values_are_accepted(missing):
         (A.replace("Z", ""), "no_zone", "has no zone"),
         (A.replace("2024-03-20", "2024-02-30"), "bad_time", "ISO 8601"),
         (A.replace("2024", "0001"), "bad_time", "1950"),
-        (B.replace(str(NOON_S + 1), f"{NOON_S}000"), "future", "Unix seconds"),
+        (B.replace(str(NOON_S + 1), f"{NOON_S}000000"), "future", "Unix seconds"),
     ],
     ids=lambda value: value[:40],
 )

@@ -1,0 +1,51 @@
+"""Refusals over HTTP: noting the requests that are refused whole, and the route that lists every kind."""
+
+from fastapi import APIRouter, Response
+from starlette.types import Scope
+
+from ...data.errors import quoted
+from ...data.refusal_log import RefusalLog
+from ...data.refusals import Refusal, Refused
+from ...models.solar.station import to_ms
+from .filters import listing
+from .queries import Asked
+from .replies import RefusalError
+
+_NOT_FOR_READINGS = ("/v1/alerts", "/v1/mutes")
+
+
+def note_request(refusals: RefusalLog, scope: Scope, refusal: RefusalError) -> None:
+    """Note one that may have held readings. Its headers and query are left out, since they can hold secrets."""
+    if scope["method"] in ("POST", "PUT") and not scope["path"].startswith(_NOT_FOR_READINGS):
+        sender = f" from {quoted(scope['client'][0])}" if scope.get("client") else ""
+        example = f"{scope['method']} {quoted(scope['path'])}{sender}: {refusal}"
+        refusals.add("HTTP", [Refused(None, None, refusal.reason, 1, example)])
+
+
+def refusal_routes(refusals: RefusalLog) -> APIRouter:
+    router = APIRouter()
+
+    @router.get("/v1/refusals")
+    def get_refusals(asked: Asked, reason: str | None = None) -> Response:
+        """What has been refused in the last day, by site, sensor and reason. The range applies to `last`."""
+        from_ms, to_before_ms, after = asked.from_ms, asked.to_ms, asked.position(tuple[str, str, str])
+
+        def is_wanted(each: Refusal) -> bool:
+            last_ms = to_ms(each.last.timestamp())
+            return (
+                asked.site in (None, each.site)
+                and asked.sensor in (None, each.sensor)
+                and reason in (None, each.reason)
+                and (from_ms is None or last_ms >= from_ms)
+                and (to_before_ms is None or last_ms < to_before_ms)
+                and (after is None or (_position(each) < after if asked.descending else _position(each) > after))
+            )
+
+        items = sorted(filter(is_wanted, refusals.recent()), key=_position, reverse=asked.descending)
+        return listing(items[: asked.limit], _position(items[asked.limit - 1]) if len(items) > asked.limit else None)
+
+    return router
+
+
+def _position(refusal: Refusal) -> tuple[str, str, str]:
+    return refusal.site or "", refusal.sensor or "", refusal.reason
