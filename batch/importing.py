@@ -5,16 +5,23 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..data.errors import UserError, quoted
+from ..data.files.table import Table
 from ..data.readings import Outcome, Readings, groups, screen
 from ..data.settings import Site
 from ..data.store import Store
-from ..models.solar.station import day_to_date
+from ..models.solar.station import MAX_STEP_S, MIN_STEP_S, day_to_date
 from ..models.solar.sun import locate_sun
+from .usable_days import spacing_s, too_coarse
 
 
 @dataclass
 class Imported:
-    """What became of a file's readings. Those with no value count as `missing` as well as stored or duplicate."""
+    """What became of a file's readings. Those with no value count as `missing` as well as stored or duplicate.
+
+    Attributes:
+        usable_days: How many days of the site's whole history a fit can use afterwards.
+    """
 
     stored: int = 0
     duplicates: int = 0
@@ -22,6 +29,28 @@ class Imported:
     rejected: int = 0
     reasons: Counter[str] = field(default_factory=Counter)
     days: int = 0
+    usable_days: int = 0
+
+
+def check_step(site: Site, table: Table) -> None:
+    """Refuse a table in which some sensor's readings would give no complete day, or be mostly left out of fits."""
+    for sensor, track in table.tracks.items():
+        if (spacing := spacing_s(site, sensor, track)) is None:
+            continue
+        if too_coarse(site, spacing):
+            effect = "none of its days would be complete enough to calibrate on"
+        elif spacing < site.step / 2:
+            effect = f"calibration would use only {spacing / site.step:.1%} of its readings"
+        else:
+            continue
+        if MIN_STEP_S <= spacing <= MAX_STEP_S:
+            remedy = f'Set step = "{spacing:g}s" for the site'
+        else:
+            remedy = f"A step must be from {MIN_STEP_S:g} to {MAX_STEP_S:g} s, so use another file"
+        raise UserError(
+            f"nothing was stored: {quoted(sensor)} has a reading every {spacing:g} s but the step of {site.id} is "
+            f"{site.step:g} s, so {effect}. {remedy}, or pass --any-step to store the readings anyway"
+        )
 
 
 def import_readings(

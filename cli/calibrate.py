@@ -29,8 +29,11 @@ def calibrate_sites(config_path: Path, site_ids: Sequence[str], request: Request
         for night in run_nightly(store, sites, clock.now_ms(), request, advance):
             nights.append(night)
             if night.status != "fitted":
-                note(f"{night.site}{f' {night.as_of}' if night.as_of else ''}: {night.message}")
+                _note_night(night)
         pinned = store.calibrations.pinned()
+    # Of a range of fits, each site's last is enough to explain.
+    for night in {night.site: night for night in nights if night.status == "fitted"}.values():
+        _note_night(night)
     for site in sites:
         if site.id in pinned:
             note(f"{site.id}: version {pinned[site.id]} is pinned and stays in force until `rampwatch unpin`")
@@ -84,6 +87,10 @@ def set_pin(config_path: Path, site_id: str | None, version: int | None) -> None
         print(f"{site.id} has no calibration yet.")
     else:
         print(f"{site.id}: version {record.version}, as of {record.as_of}, is {'pinned' if version else 'in force'}.")
+
+
+def _note_night(night: Night) -> None:
+    note(f"{night.site}{f' {night.as_of}' if night.as_of else ''}: {night.message}")
 
 
 def _sites(config: Config, site_ids: Sequence[str]) -> Sequence[Site]:

@@ -1,5 +1,6 @@
 """`rampwatch import` and `rampwatch replay`."""
 
+import datetime as dt
 import logging
 import math
 import os
@@ -13,8 +14,9 @@ from typing import TYPE_CHECKING
 import filelock
 import numpy as np
 
-from ..batch.importing import Imported, import_readings
+from ..batch.importing import Imported, check_step, import_readings
 from ..batch.nightly.days import last_finished_date, refresh_days
+from ..batch.usable_days import LeftOutDays, describe_days
 from ..data import clock
 from ..data.errors import UserError
 from ..data.files.options import ReadOptions
@@ -26,6 +28,7 @@ from ..data.secrets import read_token
 from ..data.settings import Site
 from ..data.store import Store
 from ..data.store.durable_files import make_folder
+from ..models.ramps.ibedi import EXTREME_DAYS
 from ..stream.sources.client import Client
 from ..stream.sources.logger_file import LoggerFileSource
 from ..stream.sources.replay import Totals, replay
@@ -46,19 +49,25 @@ _ADVICE = {
 
 
 def import_files(
-    paths: list[Path], config_path: Path, site_id: str | None, options: ReadOptions, as_json: bool
+    paths: list[Path], config_path: Path, site_id: str | None, options: ReadOptions, any_step: bool, as_json: bool
 ) -> None:
     config, now_ms = load_config(config_path), clock.now_ms()
     site = config.site(site_id)
     table, result = read_files(paths, site.scales, options), Imported()
+    if not any_step:
+        check_step(site, table)
     note_differences(table, site)
+    finished = last_finished_date(site.station, now_ms)
     with Store(config.data_dir) as store:
         with progress("Storing") as advance:
             for readings in table.batches(site.station.day_offset_ms):
                 import_readings(store, site, readings, now_ms, result)
                 advance((result.stored + result.duplicates + result.rejected) / len(table))
         with progress("Summarising days") as advance:
-            refresh_days(store, site, last_finished_date(site.station, now_ms), advance)
+            refresh_days(store, site, finished, advance)
+        usable = store.profiles.usable_dates(site.id, finished)
+        left_out = LeftOutDays(store, site).describe(dt.date.min, finished)
+    result.usable_days = len(usable)
     _note_rejections(result.reasons, _ADVICE)
     if as_json:
         print_json(result)
@@ -66,11 +75,15 @@ def import_files(
         print(
             f"{site.id}: stored {counted(result.stored, 'reading')} on {counted(result.days, 'day')}; "
             f"{result.duplicates:,} were there already, {result.missing:,} had no value "
-            f"and {result.rejected:,} were rejected."
+            f"and {result.rejected:,} were rejected.\n"
+            f"Usable for calibration: {describe_days(usable)}{left_out}."
         )
     if not result.days:
         raise UserError("every reading was rejected")
-    note("Run `rampwatch calibrate` to fit on this history now, or leave it to the nightly job.")
+    if len(usable) < EXTREME_DAYS:
+        note(f"A fit needs {EXTREME_DAYS} usable days, and {site.id} has {len(usable)}.")
+    else:
+        note("Run `rampwatch calibrate` to fit on this history now, or leave it to the nightly job.")
 
 
 @dataclass(frozen=True)
@@ -170,7 +183,9 @@ def replay_files(paths: list[Path], to: Destination, speed: float, options: Read
 
 
 def note_differences(table: Table, site: Site) -> None:
-    if table.step_s is not None and not math.isclose(table.step_s, site.step, rel_tol=0.25):
+    on_change = {sensor.id for sensor in site.sensors if sensor.on_change}
+    has_rhythm = not on_change.issuperset(table.tracks)
+    if has_rhythm and table.step_s is not None and not math.isclose(table.step_s, site.step, rel_tol=0.25):
         effect = "only the first in each step counts" if table.step_s < site.step else "its days will be incomplete"
         note(f"The file has a reading every {table.step_s:g} s but the site's step is {site.step:g} s, so {effect}")
     if table.label not in (None, site.label):

@@ -148,12 +148,13 @@ def import_(
     options: ReadOptions,
     config: ConfigPath = DEFAULT_CONFIG,
     site: SiteId = None,
+    any_step: Annotated[bool, Option("--any-step", help="Store readings that do not fit the site's step.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Load files into a site's history. It makes no events or alerts."""
     from .import_and_replay import import_files
 
-    import_files(files, config, site, options, as_json)
+    import_files(files, config, site, options, any_step, as_json)
 
 
 @app.command()

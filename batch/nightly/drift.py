@@ -25,8 +25,8 @@ def classes_changed_on(store: Store, site: Site, as_of: dt.date) -> dt.date | No
     in_force = store.calibrations.in_force(site.id)
     if in_force is None or in_force.provisional or (known and in_force.days[0] < known):
         return known
-    first = max(as_of - dt.timedelta(site.calibration.history_days - 1), known or dt.date.min)
-    days, window_s = store.profiles.between(site.id, first, as_of), site.main_window_s
+    history, window_s = store.profiles.newest(site.id, site.calibration.history_days, as_of), site.main_window_s
+    days = [day for day in history if day.date >= (known or dt.date.min)]
     classes = classes_for(in_force, window_s)
     shift = class_shift(np.array([1 - day.ramps[window_s].shares(classes)["low"] for day in days]))
     return known if shift is None else days[shift].date
@@ -92,7 +92,7 @@ def _sensor_message(drifting: tuple[str, ...], changes: dict[str, float], since:
 
 def _sensors(store: Store, site: Site, as_of: dt.date) -> tuple[dict[str, float], dict[str, str]]:
     """Each sensor's change, and for those that have drifted, since when."""
-    rows = store.results.daily_kt(site.id, as_of - dt.timedelta(_SENSOR_DAYS - 1), as_of)
+    rows = store.results.daily_kt(site.id, _SENSOR_DAYS, as_of)
     kt = pd.DataFrame(rows, columns=["date", "sensor", "kt"]).pivot(index="date", columns="sensor", values="kt")
     kt = kt.reindex(columns=list(site.sensor_ids))
     changes, since = {}, {}

@@ -51,7 +51,8 @@ def _scenarios(store: Store, site: Site, as_of: dt.date, folder: Path, month: in
 
 
 def _storage(store: Store, site: Site, as_of: dt.date, folder: Path, plant: PlantSettings) -> None:
-    first = as_of - dt.timedelta(site.calibration.history_days - 1)
+    count = site.calibration.history_days
+    first = min([as_of - dt.timedelta(count - 1), *store.profiles.usable_dates(site.id, as_of, count)])
     dataset = HistoryDataset(store, site, site.sensor_ids[:1]).within(first, as_of)
     terms = Terms(plant.rating_w, plant.limit, plant.compliance)
     facts, _, _ = size_storage(estimated_power(dataset, "low_pass", plant.hectares, 0), site.station.step_s, terms)

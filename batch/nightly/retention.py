@@ -12,8 +12,16 @@ log.setLevel(logging.INFO)  # A deletion is told even where a command is otherwi
 
 
 def first_kept(store: Store, site: Site, days: int | None, through: dt.date) -> dt.date:
-    """Only days that have readings count, so neither an outage nor a wrong clock empties the store."""
-    return (days and store.results.nth_last_date(site.id, days, through)) or dt.date.min
+    """Only usable days count, so neither an outage nor stray readings push a good day out.
+
+    A site that has none counts the days that have readings.
+    """
+    if not days:
+        return dt.date.min
+    summarised = store.results.summarised_dates(site.id, through)
+    if len(summarised) < days:
+        return dt.date.min
+    return min([summarised[-days], *store.profiles.usable_dates(site.id, through, days)])
 
 
 def apply_retention(store: Store, site: Site, through: dt.date) -> None:

@@ -4,7 +4,7 @@ import datetime as dt
 import functools
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...data.errors import UserError
 from ...data.records import CalibrationRecord
@@ -14,6 +14,7 @@ from ...data.store.calibrations import Status
 from ...models.ramps.calibration import Fitter, Method
 from ...models.ramps.ibedi import EXTREME_DAYS, DegenerateFitError
 from ...models.variability.sky import DarrRange
+from ..usable_days import LeftOutDays, describe_days
 from .days import last_finished_date, refresh_days, stored_ramps
 from .retention import apply_retention
 
@@ -70,37 +71,41 @@ def _run_site(store: Store, site: Site, now_ms: int, request: Request) -> Iterat
     """Each night, and the share of the site's nights that are then done."""
     finished = last_finished_date(site.station, now_ms)
     refresh_days(store, site, finished)
-    summarised = store.results.date_span(site.id, finished)
-    if summarised is None:
+    dates = store.results.summarised_dates(site.id, finished)
+    if not dates:
         yield Night(site.id, None, "no_history", NO_HISTORY), 1
         return
-    last = min(request.last or dt.date.max, summarised[1])
-    first = max(request.first or last, summarised[0])
+    last = min(request.last or dt.date.max, dates[-1])
+    first = max(request.first or last, dates[0])
     if first > last:
-        yield Night(site.id, None, "no_history", "history runs only from {} to {}".format(*summarised)), 1
+        yield Night(site.id, None, "no_history", f"history runs only from {dates[0]} to {dates[-1]}"), 1
         return
 
     method = request.method or site.calibration.method
     fitter = Fitter(site.station, site.windows_s, method, functools.partial(stored_ramps, store, site))
-    nights, is_routine = (last - first).days + 1, request.first is None and request.last is None
+    # A night with no readings has nothing new to fit, and one stray date can make decades of them.
+    nights = [*(date for date in dates if first <= date < last), last]
+    is_routine, left_out = request.first is None and request.last is None, LeftOutDays(store, site)
     changed_on = None
     if site.drift.classes:
         from .drift import classes_changed_on  # Most sites need not wait for river to load.
 
-        changed_on = classes_changed_on(store, site, summarised[1])
-    for offset in range(nights):
-        yield _fit_night(store, site, fitter, first + dt.timedelta(offset), changed_on, now_ms), (offset + 1) / nights
+        changed_on = classes_changed_on(store, site, dates[-1])
+    as_of = max(store.profiles.usable_dates(site.id, last, 1), default=last)
+    for done, date in enumerate(nights, 1):
+        night = _fit_night(store, site, fitter, date, changed_on, left_out, now_ms)
+        yield replace(night, as_of=as_of) if is_routine else night, done / len(nights)
     store.calibrations.promote(site.id)
 
     steps: dict[str, Callable[[], None]] = {"classing earlier days": lambda: _reclass_days(store, site)}
     if is_routine:
-        steps["the drift check"] = lambda: _check_drift(store, site, last, changed_on, now_ms)
-        steps["refreshing the planning files"] = lambda: _refresh_planning(store, site, last)
+        steps["the drift check"] = lambda: _check_drift(store, site, as_of, changed_on, now_ms)
+        steps["refreshing the planning files"] = lambda: _refresh_planning(store, site, as_of)
         steps["retention"] = lambda: apply_retention(store, site, finished)
     if problems := _run_each(site, steps):
         in_force = store.calibrations.in_force(site.id)
         standing = f"version {in_force.version} is in force" if in_force else "fixed thresholds stand"
-        yield Night(site.id, last, "failed", f"{standing}, but {'; and '.join(problems)}"), 1
+        yield Night(site.id, as_of, "failed", f"{standing}, but {'; and '.join(problems)}"), 1
 
 
 def _run_each(site: Site, steps: Mapping[str, Callable[[], None]]) -> list[str]:
@@ -140,32 +145,38 @@ def _refresh_planning(store: Store, site: Site, as_of: dt.date) -> None:
 
 
 def _fit_night(
-    store: Store, site: Site, fitter: Fitter, as_of: dt.date, changed_on: dt.date | None, now_ms: int
+    store: Store,
+    site: Site,
+    fitter: Fitter,
+    night: dt.date,
+    changed_on: dt.date | None,
+    left_out: LeftOutDays,
+    now_ms: int,
 ) -> Night:
-    def since(days: int) -> tuple[str, dt.date, dt.date]:
-        return site.id, as_of - dt.timedelta(days - 1), as_of
-
-    calibrations = store.calibrations
-    days = store.profiles.between(*since(site.calibration.history_days))
-    darr_range = DarrRange.fit(store.profiles.darr_between(*since(_DARR_RANGE_DAYS)), site.station.step_s)
+    calibrations, wanted = store.calibrations, site.calibration.history_days
+    days = store.profiles.newest(site.id, wanted, night)
+    # A fit is dated by its last day, so that a day which it cannot use changes nothing.
+    as_of = days[-1].date if days else night
+    darr_range = DarrRange.fit(store.profiles.newest_darr(site.id, _DARR_RANGE_DAYS, night), site.station.step_s)
+    looked_back_to = days[0].date if len(days) == wanted else dt.date.min
     # Anchoring on an earlier night, never this one, makes a second run give the same fit.
     anchor = calibrations.last_good(site.id, as_of - dt.timedelta(1), "stable")
     if changed_on and len(since_change := [day for day in days if day.date >= changed_on]) >= EXTREME_DAYS:
         # The first fit after a drift may jump, instead of creeping for weeks.
         days, anchor = since_change, anchor if anchor and anchor.days[0] >= changed_on else None
+        looked_back_to = changed_on
+    used = describe_days([day.date for day in days]) + left_out.describe(looked_back_to, night)
     status: Status
     try:
         fit = fitter.fit(as_of, days, darr_range, anchor.calibration if anchor else None)
         if not fit.provisional:
-            record = calibrations.add(site.id, fit, now_ms)
-            return Night(site.id, as_of, "fitted", f"fitted on {len(days)} days", record)
-        status, why = (
-            "provisional",
-            f"only {len(days)} of the {EXTREME_DAYS} complete days with no sensor fault that a fit needs",
-        )
+            return Night(site.id, night, "fitted", f"fitted on {used}", calibrations.add(site.id, fit, now_ms))
+        status = "provisional"
+        why = f"only {len(days)} of the {EXTREME_DAYS} complete days with no sensor fault that a fit needs"
     except DegenerateFitError as error:
         fit = fitter.provisional(as_of, days, darr_range)
         status, why = "kept", f"the fit is degenerate: {error}"
-    if (good := calibrations.last_good(site.id, as_of)) is not None:
-        return Night(site.id, as_of, "kept", f"{why}; keeping version {good.version}", good)
-    return Night(site.id, as_of, status, f"{why}; fixed thresholds stand", calibrations.add(site.id, fit, now_ms))
+    why += f"; usable: {used}"
+    if (good := calibrations.last_good(site.id, night)) is not None:
+        return Night(site.id, night, "kept", f"{why}; keeping version {good.version}", good)
+    return Night(site.id, night, status, f"{why}; fixed thresholds stand", calibrations.add(site.id, fit, now_ms))

@@ -78,9 +78,13 @@ class Calibrations:
         return bool(self._database.query("SELECT 1 FROM in_force WHERE site = ? AND pinned", [site]))
 
     def promote(self, site: str, unpin: bool = False) -> None:
-        """Put the newest calibration in force, a fitted one before any provisional, unless one is pinned."""
+        """Put the newest calibration in force, a fitted one before any provisional, unless one is pinned.
+
+        One that is dated after the last usable day comes last, since its history has been deleted or found faulty.
+        """
+        outdated = "as_of > (SELECT max(date) FROM profiles WHERE site = ? AND kt IS NOT NULL)"
         with self._database.transaction():
-            newest = self._first("site = ? ORDER BY provisional, as_of DESC, version DESC", [site])
+            newest = self._first(f"site = ? ORDER BY provisional, {outdated}, as_of DESC, version DESC", [site, site])
             if newest is not None and (unpin or not self.is_pinned(site)):
                 self._enforce(site, newest.version, pinned=False)
 

@@ -46,22 +46,37 @@ class Profiles:
                 {"source": EXPIRED, "site": site, "before": str(before)},
             )
 
-    def between(self, site: str, first: dt.date, last: dt.date) -> list[DayProfile]:
-        """Complete days from `first` to `last` inclusive, oldest first."""
+    def newest(self, site: str, count: int, through: dt.date) -> list[DayProfile]:
+        """The last `count` usable days up to `through`, however old, oldest first."""
+        rows = self._newest("date, kt, rmsd, darr, ramps", "ramps", site, count, through)
         return [
             DayProfile(dt.date.fromisoformat(date), kt, rmsd, tuple(json.loads(darr)), _unpack(ramps))
-            for date, kt, rmsd, darr, ramps in self._rows("date, kt, rmsd, darr, ramps", site, first, last)
-            if ramps is not None
+            for date, kt, rmsd, darr, ramps in rows
         ]
 
-    def darr_between(self, site: str, first: dt.date, last: dt.date) -> list[list[float]]:
-        return [json.loads(darr) for (darr,) in self._rows("darr", site, first, last)]
+    def newest_darr(self, site: str, count: int, through: dt.date) -> list[list[float]]:
+        """Each sensor's DARR on the last `count` usable days, including those whose readings have expired."""
+        return [json.loads(darr) for (darr,) in self._newest("darr", "kt", site, count, through)]
 
-    def _rows(self, columns: str, site: str, first: dt.date, last: dt.date) -> list[Any]:
-        return self._database.query(
-            f"SELECT {columns} FROM profiles WHERE site = ? AND date BETWEEN ? AND ? AND kt IS NOT NULL ORDER BY date",
-            [site, str(first), str(last)],
+    def usable_dates(self, site: str, through: dt.date, count: int | None = None) -> list[dt.date]:
+        """The dates that `newest` gives; with no `count`, all of them."""
+        return [dt.date.fromisoformat(date) for (date,) in self._newest("date", "ramps", site, count, through)]
+
+    def unusable_dates(self, site: str, first: dt.date, last: dt.date) -> list[dt.date]:
+        """Days from `first` to `last` that have readings, but no sensor that is both complete and sound."""
+        rows = self._database.query(
+            "SELECT date FROM profiles WHERE site = ? AND date BETWEEN ? AND ? AND kt IS NULL AND source != ? "
+            "ORDER BY date",
+            [site, str(first), str(last), EXPIRED],
         )
+        return [dt.date.fromisoformat(date) for (date,) in rows]
+
+    def _newest(self, columns: str, needed: str, site: str, count: int | None, through: dt.date) -> list[Any]:
+        return self._database.query(
+            f"SELECT {columns} FROM profiles WHERE site = ? AND date <= ? AND {needed} IS NOT NULL "
+            "ORDER BY date DESC LIMIT coalesce(?, -1)",
+            [site, str(through), count],
+        )[::-1]
 
 
 def _pack(profile: DayProfile) -> bytes:

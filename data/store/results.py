@@ -79,24 +79,16 @@ class Results:
     def open_alerts(self) -> list[Alert]:
         return self.alerts.page.all({'"end" IS NULL': True})
 
-    def date_span(self, site: str, through: dt.date) -> tuple[dt.date, dt.date] | None:
-        """The first and last date, up to `through`, that the site has a summary of."""
-        sql = "SELECT min(date), max(date) FROM days WHERE site = ? AND date <= ?"
-        first, last = self._database.query(sql, [site, str(through)])[0]
-        return (dt.date.fromisoformat(first), dt.date.fromisoformat(last)) if first else None
+    def summarised_dates(self, site: str, through: dt.date) -> list[dt.date]:
+        sql = "SELECT DISTINCT date FROM days WHERE site = ? AND date <= ? ORDER BY date"
+        return [dt.date.fromisoformat(date) for (date,) in self._database.query(sql, [site, str(through)])]
 
-    def nth_last_date(self, site: str, count: int, through: dt.date) -> dt.date | None:
-        """The earliest of the site's last `count` summarised dates, if it has that many."""
-        sql = "SELECT DISTINCT date FROM days WHERE site = ? AND date <= ? ORDER BY date DESC LIMIT 1 OFFSET ?"
-        rows = self._database.query(sql, [site, str(through), count - 1])
-        return dt.date.fromisoformat(rows[0][0]) if rows else None
-
-    def daily_kt(self, site: str, first: dt.date, last: dt.date) -> list[tuple[str, str, float]]:
-        """Date, sensor and Kt of the days that are nearly whole and have no fault."""
+    def daily_kt(self, site: str, count: int, through: dt.date) -> list[tuple[str, str, float]]:
+        """Date, sensor and Kt of the days that are nearly whole and have no fault, on the last `count` such dates."""
+        sound = "FROM days WHERE site = ? AND date <= ? AND fault IS NULL AND coverage >= 0.95 AND kt > 0"
         return self._database.query(
-            "SELECT date, sensor, kt FROM days "
-            "WHERE site = ? AND date BETWEEN ? AND ? AND fault IS NULL AND coverage >= 0.95 AND kt > 0",
-            [site, str(first), str(last)],
+            f"SELECT date, sensor, kt {sound} AND date IN (SELECT DISTINCT date {sound} ORDER BY date DESC LIMIT ?)",
+            [site, str(through), site, str(through), count],
         )
 
     def count_open_alerts(self) -> dict[tuple[str, ...], int]:

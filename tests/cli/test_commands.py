@@ -38,6 +38,7 @@ def test_from_init_to_a_pinned_calibration(tmp_path):
     (tmp_path / "f.csv.gz").write_bytes(gzip.compress(frame.to_csv().encode()))
     done = rampwatch("import", "f.csv.gz", cwd=tmp_path)
     assert f"stored {len(frame):,} readings on 12 days" in done.stdout
+    assert "Usable for calibration: 12 days, 2024-03-20 to 2024-03-31." in done.stdout
 
     nights = rampwatch_json("calibrate", "--from", "2024-03-28", "--to", "2024-03-30", cwd=tmp_path)["calibrations"]
     assert [(night["site"], night["as_of"], night["method"], night["provisional"]) for night in nights] == [
@@ -52,12 +53,21 @@ def test_from_init_to_a_pinned_calibration(tmp_path):
         pytest.approx(1),
     )
 
-    assert re.search(
-        r"roof +2024-03-31 +4 +paper +12 +60 s", rampwatch("calibrate", "--method", "paper", cwd=tmp_path).stdout
-    )
+    done = rampwatch("calibrate", "--method", "paper", cwd=tmp_path)
+    assert re.search(r"roof +2024-03-31 +4 +paper +12 +60 s", done.stdout)
+    assert "fitted on 12 days, 2024-03-20 to 2024-03-31" in done.stderr
     rampwatch("pin", 2, cwd=tmp_path)
     assert [each["pinned"] for each in rampwatch_json("calibrations", cwd=tmp_path)["calibrations"]] == [0, 1, 0, 0]
     assert "version 4" in rampwatch("unpin", cwd=tmp_path).stdout
+
+
+def test_import_refuses_a_file_at_another_step_unless_told(tmp_path):
+    write_config(tmp_path, equator_toml(station=EQUATOR_MINUTES))
+    simulated(EQUATOR_MINUTES, 2)[::60].to_csv(tmp_path / "hourly.csv")
+    assert 'step = "3600s"' in rampwatch("import", "hourly.csv", cwd=tmp_path, status=2).stderr
+    assert not list(tmp_path.rglob("*.parquet"))
+    done = rampwatch("import", "hourly.csv", "--any-step", cwd=tmp_path)
+    assert "Usable for calibration: 0 days; left out: 2 at the wrong step (a reading every 3600 s)." in done.stdout
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,12 @@ def test_a_soiled_sensor_is_flagged_until_it_is_cleaned(store):
     assert (what, ended.id, store.results.open_alerts()) == ("resolved", alert.id, [])
 
 
+def test_a_sensor_is_compared_with_its_days_before_a_long_outage(store):
+    nights(store, range(20))
+    _, [(what, alert)] = nights(store, range(365, 370), dirt=lambda day: 0.93)
+    assert (what, alert.kind, alert.sensor) == ("opened", "sensor_drift", "b")
+
+
 def test_shifted_classes_ask_for_a_calibration_on_the_new_days_and_get_it(store):
     def rougher(day):
         return 0.9

@@ -71,7 +71,24 @@ def test_a_stray_reading_leaves_a_deleted_days_summary_but_the_day_can_be_import
     assert (store.results.days.page.all({}), store.history.dates("plant")) == (before, DATES[-12:])
     import_readings(store, site, readings_of(first_day), NOW_MS)
     night(store, "")
-    assert [profile.date for profile in store.profiles.between("plant", DATE, DATES[-1])] == [DATE, *DATES[-12:]]
+    assert store.profiles.usable_dates("plant", DATES[-1]) == [DATE, *DATES[-12:]]
+
+
+def test_stray_days_push_no_good_day_out(store):
+    feed(store)
+    for days_later in range(100, 115):
+        feed(store, FRAME[300:301].shift(days_later, freq="D"))
+    fit = night(store, "readings_days = 12\nevents_days = 3\nalerts_days = 5")
+    readings, events, alerts, _ = kept(store)
+    assert list(fit.days) == readings[:12] == DATES[-12:]
+    assert events == DATES[-3:]
+    assert alerts[:5] == DATES[-5:]
+
+
+def test_a_site_with_no_usable_day_still_has_its_old_readings_deleted(store):
+    feed(store, FRAME.between_time("11:00", "12:00"))
+    list(run_nightly(store, fleet_with("readings_days = 12").sites, NOW_MS, Request()))
+    assert store.history.dates("plant") == DATES[-12:]
 
 
 def test_readings_that_calibration_needs_cannot_be_given_up():

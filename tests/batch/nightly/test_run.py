@@ -83,22 +83,64 @@ def test_a_pinned_version_outlasts_new_fits_until_unpinned(store):
     assert store.calibrations.in_force("plant").version == 2
 
 
-@pytest.mark.parametrize(
-    ("first", "frame", "why"),
-    [
-        (12, (FRAME * 0 + 50).add(FRAME.index.minute % 2, axis=0), "degenerate"),
-        (12, FRAME * 0 + 50, "only 0 of"),
-        (29, FRAME, "only 3 of"),
-    ],
-)
-def test_a_bad_history_keeps_the_last_good_fit_and_says_so(store, first, frame, why):
+def test_a_degenerate_history_keeps_the_last_good_fit_and_says_so(store):
     load(store, 0, 11)
     (good,) = run(store)
-    load(store, first, 31, frame=frame)
+    load(store, 12, 31, frame=(FRAME * 0 + 50).add(FRAME.index.minute % 2, axis=0))
     (night,) = run(store)
     assert night.calibration == good.calibration == store.calibrations.in_force("plant")
-    assert why in night.message
-    assert (store.calibrations.runs()["plant"].status, night.message.endswith("keeping version 1")) == ("kept", True)
+    assert "degenerate" in night.message
+    assert night.message.endswith("keeping version 1")
+    assert store.calibrations.runs()["plant"].status == "kept"
+
+
+def test_too_few_remaining_days_keep_the_last_good_fit(store):
+    load(store, 0, 11)
+    (good,) = run(store)
+    for number in range(3, 12):
+        store.history.delete("plant", day(number))
+    (night,) = run(store)
+    assert night.status == "kept"
+    assert night.message.startswith("only 3 of")
+    assert night.calibration == good.calibration == store.calibrations.in_force("plant")
+
+
+@pytest.mark.parametrize("stray_day", [12, 399, -15_000])
+def test_a_stray_reading_changes_no_fit(store, stray_day):
+    load(store, 0, 10)
+    (before,) = run(store)
+    import_readings(store, PLANT, readings_of(FRAME[["a"]][300:301].shift(stray_day, freq="D")), NOW_MS)
+    (after,) = run(store)
+    assert after.calibration == before.calibration == store.calibrations.in_force("plant")
+    assert after.as_of == day(10)
+    assert after.message == "fitted on 11 days, 2024-03-20 to 2024-03-30; left out: 1 incomplete"
+    assert len(run(store, first=dt.date.min)) == 12
+
+
+def test_the_newest_usable_days_are_fitted_however_old_and_the_others_are_explained(store):
+    load(store, 0, 11)
+    load(store, 12, 14, frame=FRAME * 0 + 50)
+    load(store, 15, 16, frame=FRAME[::10])
+    load(store, 17, 17, frame=FRAME.between_time("09:00", "12:00"))
+    load(store, 397, 398, frame=simulated(EQUATOR_MINUTES, 2, first=day(397)))
+    (night,) = run(store)
+    assert night.calibration.days == (*map(day, range(2, 12)), day(397), day(398))
+    assert night.calibration.darr_range.days == 14
+    assert store.calibrations.runs()["plant"].message == (
+        f"fitted on 12 days, {day(2)} to {day(398)}; left out: 3 faulty, "
+        "2 at the wrong step (a reading every 600 s), 1 incomplete"
+    )
+
+
+def test_a_fit_on_days_that_were_then_deleted_gives_way(store):
+    load(store, 0, 11)
+    (right,) = run(store)
+    load(store, 20, 21)
+    run(store)
+    for number in (20, 21):
+        store.history.delete("plant", day(number))
+    run(store)
+    assert store.calibrations.in_force("plant") == right.calibration
 
 
 def test_one_failing_site_does_not_stop_the_rest(store):
