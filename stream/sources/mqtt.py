@@ -5,6 +5,7 @@ import queue
 import re
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, ClassVar, NamedTuple
@@ -14,6 +15,7 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
 from ...data import clock
+from ...data.bodies import MAX_BODY_BYTES
 from ...data.config import Config, ExtraSettings
 from ...data.errors import ConfigError, quoted
 from ...data.secrets import read_secret
@@ -23,6 +25,7 @@ from ..backoff import Backoff
 from ..metrics.families import Family, Sample
 from .base import ServiceSource
 from .intake import Intake
+from .mqtt_backlog import LONGEST_WAIT_MS, Backlog
 from .mqtt_payloads import Arrival, Payloads
 
 PASSWORD_VARIABLE = "RAMPWATCH_MQTT_PASSWORD"
@@ -30,6 +33,8 @@ KEY_PASSWORD_VARIABLE = "RAMPWATCH_MQTT_KEY_PASSWORD"
 _KEEPALIVE_S = 30
 _LONGEST_PAUSE_S = 10
 _AT_ONCE = 1000
+_MOST_WAITING_BYTES = 2 * MAX_BODY_BYTES
+_LOOK_EVERY_S = 0.2
 
 log = logging.getLogger(__name__)
 
@@ -96,11 +101,14 @@ class MqttSource(ServiceSource):
         self._payloads = Payloads(self.fleet, sensor_of_topic)
         own = (t for t in sensor_of_topic if not any(topic_matches_sub(f, t) for f in settings.topics))
         self._topics = list(dict.fromkeys([*settings.topics, *own]))
+        # Unsubscribing from a topic that we do not have changes nothing, and the broker must answer it.
+        self._probe_topic = f"rampwatch/probe/{uuid.uuid4().hex}"
         self._address = settings.host, settings.port or (8883 if settings.tls else 1883)
         self._client = _client(config, settings)
         intake.refusals.hide(self._client.password)
-        # When this is full the network thread waits, which holds back a broker that sends at QoS 0.
-        self._waiting: queue.Queue[_Waiting] = queue.Queue(10 * _AT_ONCE)
+        self._waiting: queue.SimpleQueue[_Waiting] = queue.SimpleQueue()
+        self._bytes_received = self._bytes_stored = 0
+        self._backlog = Backlog(False, clock.now_ms())
         self._connection, self._resumed_ms = 0, NEVER
         self._acknowledging = threading.Lock()
         self._taken = self._dropped = 0
@@ -110,6 +118,7 @@ class MqttSource(ServiceSource):
     def start(self, on_failure: Callable[[], None]) -> None:
         client = self._client
         client.on_connect, client.on_subscribe, client.on_message = self._connected, self._subscribed, self._received
+        client.on_unsubscribe = self._probe_answered
         client.on_disconnect = lambda *_: self._lost("the connection ended")
         super().start(on_failure)
         self._network = self.start_thread(self._keep_connected)
@@ -119,7 +128,7 @@ class MqttSource(ServiceSource):
             batch: list[_Waiting] = []
             with suppress(queue.Empty):
                 while len(batch) < _AT_ONCE:
-                    batch.append(self._waiting.get(block=not batch, timeout=0.2))
+                    batch.append(self._waiting.get(block=not batch, timeout=_LOOK_EVERY_S))
             if batch and self._store([each.arrival for each in batch]):
                 self._acknowledge(batch)
 
@@ -153,7 +162,10 @@ class MqttSource(ServiceSource):
             self._refusal = f"it refuses us ({reason}); check mqtt.username and the password"
             self._lost(self._refusal)
             return
-        self._resumed_ms = clock.now_ms() if flags.session_present else NEVER
+        with self._acknowledging:
+            self._resumed_ms = clock.now_ms() if flags.session_present else NEVER
+            self._backlog = Backlog(flags.session_present, clock.now_ms())
+            self._probe(0)
         client.subscribe([(topic, 1) for topic in self._topics])
 
     def _subscribed(self, _: Client, __: Any, ___: int, grants: list[ReasonCode], ____: Any) -> None:
@@ -177,11 +189,21 @@ class MqttSource(ServiceSource):
         self.warn(why, self.trouble)
 
     def _received(self, _: Client, __: Any, message: MQTTMessage) -> None:
-        arrival = Arrival(message.topic, bytes(message.payload), message.retain, clock.now_ms(), self._resumed_ms)
-        while not self.stopping.is_set():
-            with suppress(queue.Full):
-                return self._waiting.put(_Waiting(self._connection, message, arrival), timeout=0.2)
-        return None
+        now_ms = clock.now_ms()
+        with self._acknowledging:
+            is_old = self._backlog.has_waited(message.qos, now_ms) or message.retain
+        arrival = Arrival(message.topic, bytes(message.payload), is_old, now_ms, self._resumed_ms)
+        self._bytes_received += len(arrival.payload)
+        self._waiting.put(_Waiting(self._connection, message, arrival))
+        if self._is_full():
+            # Waiting here holds back a broker that sends at QoS 0. What it sends meanwhile grows old in the socket.
+            while self._is_full() and not self.stopping.wait(_LOOK_EVERY_S / 20):
+                pass
+            with self._acknowledging:
+                self._probe(0)
+
+    def _is_full(self) -> bool:
+        return self._waiting.qsize() >= 10 * _AT_ONCE or self._bytes_received - self._bytes_stored > _MOST_WAITING_BYTES
 
     def _store(self, arrivals: Sequence[Arrival]) -> bool:
         """Returns once they are durable, or false if the service stops first."""
@@ -189,15 +211,29 @@ class MqttSource(ServiceSource):
         if not self.deliver(decoded):
             return False
         self._taken, self._dropped = self._taken + len(arrivals), self._dropped + dropped
+        self._bytes_stored += sum(len(arrival.payload) for arrival in arrivals)
         if dropped:
             self.warn("stale", "Dropping MQTT values that have no time and waited at the broker")
         return True
 
     def _acknowledge(self, batch: Sequence[_Waiting]) -> None:
         with self._acknowledging:
-            for connection, message, _ in batch:
-                if connection == self._connection:
+            if messages := [message for connection, message, _ in batch if connection == self._connection]:
+                if (now_ms := clock.now_ms()) - self._backlog.last_arrival_ms > LONGEST_WAIT_MS:
+                    self._resumed_ms = now_ms
+                for message in messages:
                     self._client.ack(message.mid, message.qos)
+                self._probe(sum(message.qos > 0 for message in messages))
+
+    def _probe(self, acknowledged: int) -> None:
+        """Call it with the lock held. Only a value with no time needs to know how long it has waited."""
+        if self.fleet.stamped_on_arrival:
+            self._backlog.probed(acknowledged, clock.now_ms())
+            self._client.unsubscribe(self._probe_topic)
+
+    def _probe_answered(self, *_: Any) -> None:
+        with self._acknowledging:
+            self._backlog.answered()
 
 
 def _client(config: Config, settings: MqttSettings) -> Client:

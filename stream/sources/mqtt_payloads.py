@@ -28,12 +28,14 @@ class Arrival:
     """A message as it came.
 
     Attributes:
-        resumed_ms: When its connection began, if the broker had kept messages for us; otherwise `NEVER`.
+        is_old: Whether it was retained, or is known to have been held at the broker.
+        resumed_ms: When the broker could last begin to send what it had kept, after a reconnection or a stall of the
+            store; otherwise `NEVER`.
     """
 
     topic: str
     payload: bytes
-    retained: bool
+    is_old: bool
     time_ms: int
     resumed_ms: int
 
@@ -80,8 +82,9 @@ class Payloads:
         return text if fields is None else msgspec.json.encode({"sensor": sensor} | fields)
 
     def _has_waited(self, sensor: int, arrival: Arrival) -> bool:
-        """What a broker has kept comes in a burst. A sensor is live again at its first pause."""
-        if arrival.retained:
+        """Not every broker answers a probe in turn, so a burst also counts. A sensor is live at its first pause."""
+        if arrival.is_old:
+            self._last_ms[sensor] = arrival.time_ms
             return True
         gap_ms = arrival.time_ms - max(self._last_ms.get(sensor, NEVER), arrival.resumed_ms)
         self._last_ms[sensor] = arrival.time_ms

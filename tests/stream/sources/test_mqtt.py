@@ -1,5 +1,6 @@
 """Payloads on a virtual clock, and then Debian's Mosquitto through restarts of each side."""
 
+import datetime as dt
 import getpass
 import json
 import signal
@@ -14,7 +15,9 @@ import trustme
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
+from rampwatch.models import Station
 from rampwatch.models._arrays import NEVER
+from rampwatch.stream.sources.mqtt_backlog import Backlog
 from rampwatch.stream.sources.mqtt_payloads import Arrival, Payloads
 from tests.support.inputs import NOON_S, config_of, equator_toml
 from tests.support.processes import eventually, parse_metrics, write_config
@@ -78,6 +81,36 @@ def test_values_that_waited_at_the_broker_are_not_stamped_as_new(payloads):
         [*kept, arrival("9", 60, retained=True), arrival("700", 1000, resumed_ms=NOON_MS)]
     )
     assert (decoded.readings.ghi.tolist(), dropped) == ([700], 51)
+
+
+def test_each_message_is_put_in_order_alone(payloads):
+    bodies = [[{"sensor": "a", "time": NOON_S + n, "ghi": n} for n in seconds] for seconds in ([5, 4, 3], [2, 1])]
+    decoded, _ = payloads.decode([arrival(json.dumps(body), topic="all") for body in bodies])
+    assert decoded.readings.ghi.tolist() == [3, 4, 5, 1, 2]
+
+
+@pytest.mark.parametrize("window", [1, 20])
+@pytest.mark.parametrize(
+    ("commit_ms", "stall_ms"), [(5, 0), (5, 57_000), (1500, 57_000)], ids=["no stall", "stall", "slow catching up"]
+)
+def test_a_backlog_is_told_from_live_messages(window, commit_ms, stall_ms):
+    """A broker that gets a message each 2 s, and a store that stalls at the tenth second."""
+    backlog, held, in_flight, commit, ages_ms = Backlog(False, 0), [], 0, None, {True: [], False: []}
+    for now_ms in range(0, 400_000, 5):
+        held += [now_ms] * (now_ms % 2000 == 0)
+        if done := commit is not None and now_ms >= commit[0]:
+            backlog.probed(commit[1], now_ms)
+            in_flight, commit = in_flight - commit[1], None
+        while held and in_flight < window:
+            in_flight += 1
+            ages_ms[backlog.has_waited(1, now_ms)].append(now_ms - held.pop(0))
+        if done:
+            backlog.answered()
+        if in_flight and commit is None:
+            commit = now_ms + commit_ms + stall_ms * (now_ms == 10_000), in_flight
+    assert max(ages_ms[False]) <= 1000
+    assert bool(ages_ms[True]) == bool(stall_ms)
+    assert sum(age_ms == 0 for age_ms in ages_ms[True]) <= 1
 
 
 def start_broker(programs, folder, extra="allow_anonymous true"):
@@ -148,6 +181,37 @@ def test_nothing_is_lost_through_a_restart_of_each_side(tmp_path, programs, serv
     assert stored() == [500 + n % 90 for n in range(2600)]
     assert parse_metrics(service.http.get("/metrics"))["rampwatch_readings_total", "late", "plant"] == 0
     assert (stored("b"), service.end()) == ([12], 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("qos", "others"), [(1, 40), (0, 2500)], ids=["held by the broker", "our queue is full"])
+def test_values_that_queue_during_a_stall_are_not_stamped_as_new(tmp_path, programs, services, qos, others):
+    broker, noon_now = start_broker(programs, tmp_path), Station(0, (12 - time.time() / 3600 % 24) * 15, 1)
+    site = equator_toml(station=noon_now).replace('"b"', '{ id = "b", topic = "roof/ghi", stamp_on_arrival = true }')
+    service = services.start(write_config(tmp_path, f'[mqtt]\nhost = "127.0.0.1"\nport = {broker.port}', site))
+    eventually(lambda: metric(service, "up"))
+    sent_s = {}
+
+    def send_each_second(count, others=0):
+        for _ in range(count):
+            time.sleep(1 - time.time() % 1)
+            sent_s[ghi := 900 - 10 * len(sent_s)] = time.time()
+            client.publish("roof/ghi", ghi, qos=qos)
+            for _ in range(others):
+                client.publish("rampwatch/readings", "[]", qos=qos)
+
+    with publisher(broker) as client:
+        send_each_second(2)
+        with closing(sqlite3.connect(tmp_path / "rampwatch-data/rampwatch.db")) as database:
+            database.execute("BEGIN IMMEDIATE")
+            send_each_second(11, others)
+        while not (stored := service.items("readings", sensor="b")) or stored[-1]["ghi"] > 760:
+            assert len(sent_s) < 60, "live values are never taken again"
+            send_each_second(1)
+    late_s = [dt.datetime.fromisoformat(each["time"]).timestamp() - sent_s[each["ghi"]] for each in stored]
+    assert max(late_s) < 2
+    assert metric(service, "stale_readings_total") >= 3
+    assert service.items("events") == []
 
 
 @pytest.mark.slow
