@@ -6,15 +6,17 @@ from ..data.settings import Site
 from ..data.store import Store
 from ..models.quality.faults import KIND_OF, Fault
 
+_ONLY_LOSE_READINGS = ("silent", "slow", "uneven", "late")
+
 
 def alerted_faults(store: Store, site: Site) -> dict[str, list[Fault]]:
     """Each sensor's faults, of the kinds that the site checks for.
 
     They come from the alerts because some show only in refused readings, which history does not keep.
-    Silences are left out, since they already lower a day's coverage.
+    Those that only lose readings are left out, since they already lower a day's coverage.
     """
     faults = defaultdict(list)
     for fault in (fault for alert in store.results.health_alerts(site.id) for fault in alert.faults):
-        if (kind := KIND_OF[fault.cause]) != "silent" and kind in site.health.checks:
+        if fault.cause not in _ONLY_LOSE_READINGS and (kind := KIND_OF[fault.cause]) in site.health.checks:
             faults[fault.sensor].append(Fault(kind, fault.start, fault.end))
     return faults

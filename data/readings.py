@@ -2,16 +2,16 @@
 
 import enum
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..models._arrays import NEVER, Bools, Codes, Floats, Ints
+from ..models.quality.clocks import MAX_AHEAD_MS as MAX_AHEAD_MS
 from ..models.quality.limits import lower_limit, outside_limits, upper_limit
+from ..models.quality.marks import Mark
 from ..models.solar.sun import Sun
 
-#: A stamp further ahead of the clock would block its sensor until the clock caught up.
-MAX_AHEAD_MS = 300_000
 #: 1950 to 2200, in Unix milliseconds.
 EARLIEST_MS, LATEST_MS = -631_152_000_000, 7_258_118_400_000
 
@@ -48,18 +48,25 @@ class Readings:
         names: Sensor ids, which `sensor` indexes.
         time_ms: Stamps in Unix milliseconds.
         ghi: W/m²; NaN where missing.
+        mark: Each one's flags of `Mark`. Only readings in or for history have any, and None stands for all zeros.
     """
 
     names: Sequence[str]
     sensor: Ints
     time_ms: Ints
     ghi: Floats
+    mark: Codes | None = None
+
+    @property
+    def marks(self) -> Codes:
+        return np.zeros(len(self), np.int8) if self.mark is None else self.mark
 
     def __len__(self) -> int:
         return len(self.sensor)
 
     def __getitem__(self, rows: Bools | Ints | slice) -> "Readings":
-        return Readings(self.names, self.sensor[rows], self.time_ms[rows], self.ghi[rows])
+        mark = None if self.mark is None else self.mark[rows]
+        return Readings(self.names, self.sensor[rows], self.time_ms[rows], self.ghi[rows], mark)
 
     @classmethod
     def join(cls, parts: Sequence["Readings"]) -> "Readings":
@@ -72,17 +79,25 @@ class Readings:
             index = {name: number for number, name in enumerate(names)}
             sensors = [np.array([index[name] for name in part.names], np.int64)[part.sensor] for part in parts]
         time_ms, ghi = np.concatenate([p.time_ms for p in parts]), np.concatenate([p.ghi for p in parts])
-        return cls(names, np.concatenate(sensors), time_ms, ghi)
+        mark = np.concatenate([p.marks for p in parts]) if any(p.mark is not None for p in parts) else None
+        return cls(names, np.concatenate(sensors), time_ms, ghi, mark)
 
     def of_sensor(self, name: str) -> "Readings":
         return self[self.sensor == (self.names.index(name) if name in self.names else -1)]
 
     def distinct(self) -> "Readings":
-        """One reading for each sensor and stamp, the first with a value; sorted by sensor and time."""
+        """One reading for each sensor and stamp, the first with a value; sorted by sensor and time.
+
+        It is suspect if any of its repeats is, which is how a reading is marked after it has been stored.
+        """
         ordered = self[np.lexsort((np.isnan(self.ghi), self.time_ms, self.sensor))]
         first = np.ones(len(ordered), bool)
         first[1:] = (np.diff(ordered.sensor) != 0) | (np.diff(ordered.time_ms) != 0)
-        return ordered[first]
+        kept = ordered[first]
+        if ordered.mark is None or not len(kept):
+            return kept
+        suspect = np.bitwise_or.reduceat(ordered.mark & ~np.int8(Mark.LATE), np.flatnonzero(first))
+        return replace(kept, mark=kept.marks | suspect)
 
 
 def screen(time_ms: Ints, ghi: Floats, sun: Sun, now_ms: Ints | int | None) -> tuple[Codes, Floats]:

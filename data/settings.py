@@ -308,6 +308,11 @@ class Site(SettingsTable, frozen=True, kw_only=True, dict=True):
         return tuple(sensor.id for sensor in self.sensors)
 
     @cached_property
+    def on_change(self) -> frozenset[str]:
+        """The sensors that send only changes."""
+        return frozenset(sensor.id for sensor in self.sensors if sensor.on_change)
+
+    @cached_property
     def scales(self) -> dict[str, float]:
         """For each sensor, what turns its values into W/m²."""
         return {s.id: s.scale or (watts_per(s.unit, self.step) if s.unit else 1.0) for s in self.sensors}

@@ -21,6 +21,7 @@ from .ramps.ibedi import DayProfile
 from .ramps.rolling import RampTracker
 from .ramps.runs import EventTracker
 from .ramps.scoring import CLASS_NAMES, RampClass, RampClasses, Scores
+from .solar.slots import slot_series
 from .solar.station import Station, date_to_day, day_to_date, nearest_slot, to_datetime
 from .solar.sun import Sun, locate_sun
 from .variability.daily import DayIndices, DayTracker
@@ -98,10 +99,11 @@ class Series:
         time_ms, values = _to_ms(time), without_sentinels(np.array(ghi, dtype=np.float64))
         if values.shape != time_ms.shape:
             raise ValueError(f"there are {time_ms.size} times but {values.size} values of GHI")
+        time_ms, values = slot_series(station.step_s, time_ms, values)
         sun = locate_sun(station, time_ms)
         too_low, too_high = outside_limits(values, sun)
-        # The fault checks need the values that are too high, which are evidence of a wrong unit.
-        with_too_high = np.where(too_low, np.nan, values)
+        # The fault checks need the impossible values, which are their evidence.
+        as_sent = values.copy()
         values[too_low | too_high] = np.nan
         kept = _first_in_each_slot(nearest_slot(time_ms, station.step_ms), np.isnan(values))
 
@@ -111,7 +113,7 @@ class Series:
         self.too_high: Bools = too_high[kept]
         self.repeats = len(values) - len(kept)
         self._sun = sun[kept]
-        self._with_too_high = with_too_high[kept]
+        self._as_sent = as_sent[kept]
         self._sensor = np.zeros(len(kept), np.int64)
 
     @property
@@ -289,11 +291,14 @@ class Series:
             >>> [(fault.kind, fault.end) for fault in Series(Station(0, 0, step_s=60), time, [0.9] * 60).faults()]
             [('wrong_unit', None)]
         """
-        trackers = StuckTracker(1, self.station.step_s), PlausibilityTracker(1, self.station.step_s)
+        checks = (
+            (StuckTracker(1, self.station.step_s), np.where(self.too_low, np.nan, self._as_sent)),
+            (PlausibilityTracker(1, self.station.step_s), self._as_sent),
+        )
         faults: list[Fault] = []
         open_faults: dict[Cause, int] = {}
-        for rows, tracker in itertools.product(self._chunks(), trackers):
-            for transition in tracker.update(self._sensor[rows], self._with_too_high[rows], self._sun[rows]):
+        for rows, (tracker, ghi) in itertools.product(self._chunks(), checks):
+            for transition in tracker.update(self._sensor[rows], ghi[rows], self._sun[rows]):
                 if transition.on:
                     open_faults[transition.cause] = len(faults)
                     faults.append(Fault(KIND_OF[transition.cause], to_datetime(transition.time_ms), None))

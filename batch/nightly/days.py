@@ -10,6 +10,7 @@ import numpy as np
 from ...data.errors import StoreError
 from ...data.readings import Readings, groups
 from ...data.records import Day, content_id, darr_range_for
+from ...data.sensor_series import sensor_series
 from ...data.settings import Site
 from ...data.store import Store
 from ...data.store.profiles import EXPIRED
@@ -83,7 +84,7 @@ def _faulty(site: Site, faults: Mapping[str, list[Fault]], date: dt.date) -> dic
 def _source(site: Site, fingerprint: str, faulty: Mapping[str, FaultKind]) -> str:
     """Everything that a day's results depend on."""
     place = site.latitude, site.longitude, site.altitude, site.station.step_s, site.label, site.windows_s
-    return f"{place} {fingerprint} {content_id(sorted(site.health.checks), faulty)}"
+    return f"{place} {fingerprint} {content_id(sorted(site.health.checks), faulty, *sorted(site.on_change))}"
 
 
 def _recompute(store: Store, site: Site, date: dt.date, faulty: Mapping[str, FaultKind]) -> None:
@@ -102,9 +103,13 @@ def _sensor_days(site: Site, readings: Readings, date: dt.date, faulty: Mapping[
     found = []
     for sensor, rows in groups(readings.sensor):
         name = readings.names[sensor]
-        series = Series(site.station, readings.time_ms[rows].astype("datetime64[ms]"), readings.ghi[rows])
+        series = sensor_series(site, name, readings[rows])
         # Imported readings have raised no alert, so each day is checked here as well.
-        own = (fault.kind for fault in series.faults() if fault.kind in site.health.checks)
+        own = (
+            fault.kind
+            for fault in series.faults()
+            if fault.kind in site.health.checks and not (fault.kind == "stuck" and name in site.on_change)
+        )
         fault = faulty.get(name) or next(own, None)
         found += [_SensorDay(name, series, day, fault) for day in series.days() if day.date == date]
     return found

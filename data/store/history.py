@@ -14,12 +14,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock
 
+from ...models._arrays import Codes
+from ...models.quality.marks import SUSPECT_MARKS, Mark, suspect_reason
 from ..errors import StoreError
 from ..formats import check_format
 from ..readings import Readings
 from .durable_files import DRAFT, durable_file
 
-FORMAT = 1
+#: A file with no marked reading lacks the columns that format 2 added, and is of format 1.
+FORMAT = 2
 _FORMAT_KEY = b"rampwatch.format"
 _MAX_PARTS = 24
 # A part is rewritten in the course of a day only once those after it hold this many times as much.
@@ -28,7 +31,7 @@ _PART_NAME = re.compile(r"\d{6}-[0-9a-f]{8}\.parquet")
 _DAY_NAME = re.compile(r"date=\d{4}-\d\d-\d\d")
 _SCHEMA = pa.schema(
     [("time", pa.timestamp("ms", "UTC")), ("sensor", pa.dictionary(pa.int32(), pa.string())), ("ghi", pa.float64())],
-    metadata={_FORMAT_KEY: str(FORMAT)},
+    metadata={_FORMAT_KEY: "1"},
 )
 
 log = logging.getLogger(__name__)
@@ -75,7 +78,7 @@ class History:
             after = before if extra is None else Readings.join([before, extra]).distinct()
             new = len(after) - len(before)
             filled = np.isfinite(after.ghi).sum() - np.isfinite(before.ghi).sum()
-            if len(parts) > 1 or new or filled:
+            if len(parts) > 1 or new or filled or not np.array_equal(after.marks, before.marks):
                 self._write(site, date, after, parts)
                 for part in parts:
                     part.unlink()
@@ -134,12 +137,14 @@ class History:
         used, sensor = np.unique(readings.sensor, return_inverse=True)
         names = pa.DictionaryArray.from_arrays(sensor.astype(np.int32), [readings.names[i] for i in used])
         table = pa.table([readings.time_ms, names, pa.array(readings.ghi, from_pandas=True)], schema=_SCHEMA)
+        if readings.marks.any():
+            table = _with_marks(table, readings.marks)
         buffer = pa.BufferOutputStream()
         pq.write_table(
             table,
             buffer,
             compression="zstd",
-            use_dictionary=["sensor", "ghi"],
+            use_dictionary=["sensor", "ghi", "suspect"],
             column_encoding={"time": "DELTA_BINARY_PACKED"},
             write_page_checksum=True,
         )
@@ -148,6 +153,22 @@ class History:
         name = f"{number:06}-{_digest(content)}.parquet"
         with durable_file(self._day_folder(site, date) / name) as file:
             file.write(content)
+
+
+def _with_marks(table: pa.Table, marks: Codes) -> pa.Table:
+    kinds, index = np.unique(marks, return_inverse=True)
+    reasons = pa.array([suspect_reason(kind) for kind in kinds.tolist()], pa.string()).take(index)
+    table = table.append_column("suspect", reasons).append_column("late", pa.array(marks & Mark.LATE != 0))
+    return table.replace_schema_metadata({_FORMAT_KEY: str(FORMAT)})
+
+
+def _marks_in(table: pa.Table) -> Codes | None:
+    if "late" not in table.column_names:
+        return None
+    reasons = table["suspect"].fill_null("").combine_chunks().dictionary_encode()
+    flags = {suspect_reason(mark): int(mark) for mark in SUSPECT_MARKS}
+    suspect = np.array([flags.get(name, 0) for name in reasons.dictionary.to_pylist()])[reasons.indices.to_numpy()]
+    return np.asarray(suspect | np.where(table["late"].to_numpy(), int(Mark.LATE), 0), np.int8)
 
 
 def _digest(content: bytes) -> str:
@@ -170,6 +191,7 @@ def _read_part(path: Path) -> Readings:
             sensor.indices.to_numpy().astype(np.int64),
             table["time"].to_numpy().astype(np.int64),
             table["ghi"].to_numpy().astype(np.float64),
+            _marks_in(table),
         )
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise StoreError(f"{path} is damaged; restore it from a backup, or move it away") from error

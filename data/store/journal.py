@@ -19,6 +19,8 @@ from .database import Database
 from .history import History
 
 _ROW = np.dtype([("key", "<i4"), ("day", "<i4"), ("time_ms", "<i8"), ("ghi", "<f8")])
+# Readings for history alone: corrected, late or marked ones. A replay skips them.
+_MARKED_ROW = np.dtype([*_ROW.descr, ("mark", "i1")])
 _ENTRIES_AT_ONCE, _BYTES_AT_ONCE = 256, 4 * 2**20
 _ARCHIVE_ROWS_AT_ONCE, _MOST_SHARES = 2_000_000, 6
 _ARCHIVED = "archived"
@@ -27,7 +29,7 @@ _ARCHIVED = "archived"
 NOT_FOR_HISTORY = np.iinfo(np.int32).min
 
 #: The kind, the body, and for readings when they arrived.
-Entry = tuple[Literal["readings", "tick", "calibration"], bytes, int | None]
+Entry = tuple[Literal["readings", "history", "tick", "calibration"], bytes, int | None]
 
 
 @dataclass(frozen=True)
@@ -46,11 +48,17 @@ class _StoredTick(msgspec.Struct):
 
 
 def readings_entry(keys: Ints, readings: Readings, day: Ints, arrived_ms: int | None = None) -> Entry:
-    """`keys` has the key for each of the readings' names, and `day` each reading's solar day."""
-    rows = np.empty(len(readings), _ROW)
+    """`keys` has the key for each of the readings' names, and `day` each reading's solar day.
+
+    Readings that carry marks are no input of the engine's, and only go to history.
+    """
+    rows = np.empty(len(readings), _ROW if readings.mark is None else _MARKED_ROW)
     rows["key"], rows["day"] = keys[readings.sensor], day
     rows["time_ms"], rows["ghi"] = readings.time_ms, readings.ghi
-    return "readings", rows.tobytes(), arrived_ms
+    if readings.mark is None:
+        return "readings", rows.tobytes(), arrived_ms
+    rows["mark"] = readings.mark
+    return "history", rows.tobytes(), None
 
 
 class Codec:
@@ -62,7 +70,7 @@ class Codec:
         self._sensor_of_key = np.full(key_count, -1, np.int64)
         self._sensor_of_key[keys] = np.arange(len(keys))
 
-    def readings(self, readings: Readings, day: Ints, arrived_ms: int) -> Entry:
+    def readings(self, readings: Readings, day: Ints, arrived_ms: int | None = None) -> Entry:
         return readings_entry(self._keys, readings, day, arrived_ms)
 
     def tick(self, tick: Tick) -> Entry:
@@ -72,8 +80,10 @@ class Codec:
     def calibration(self, record: CalibrationRecord) -> Entry:
         return "calibration", msgspec.json.encode(record), None
 
-    def decode(self, kind: str, body: bytes) -> Readings | Tick | CalibrationRecord:
-        """The input, less any sensors that the fleet no longer has."""
+    def decode(self, kind: str, body: bytes) -> Readings | Tick | CalibrationRecord | None:
+        """The input, less any sensors that the fleet no longer has; None if the entry is no input."""
+        if kind == "history":
+            return None
         if kind == "calibration":
             return msgspec.json.decode(body, type=CalibrationRecord)
         if kind == "tick":
@@ -172,13 +182,19 @@ class Journal:
 
     def _rows(self, after_seq: int, through_seq: int, wanted: Bools) -> Records:
         """Readings for history. `wanted` is by key, and its last item stands for any later keys too."""
-        content = bytearray()
+        layouts = {"readings": _ROW, "history": _MARKED_ROW}
+        content = {kind: bytearray() for kind in layouts}
         for _, kind, body, _ in self.entries(after_seq, through_seq):
-            if kind == "readings":
-                rows = np.frombuffer(body, _ROW)
+            if kind in layouts:
+                rows = np.frombuffer(body, layouts[kind])
                 kept = wanted.take(rows["key"], mode="clip") & (rows["day"] != NOT_FOR_HISTORY)
-                content += body if kept.all() else rows.compress(kept).tobytes()
-        return np.frombuffer(content, _ROW)
+                content[kind] += body if kept.all() else rows.compress(kept).tobytes()
+        plain, marked = (np.frombuffer(content[kind], layout) for kind, layout in layouts.items())
+        if not len(marked):
+            return plain
+        both = np.zeros(len(plain) + len(marked), _MARKED_ROW)
+        both[list(_ROW.names or ())][: len(plain)], both[len(plain) :] = plain, marked
+        return both
 
     def _write_history(self, rows: Records, sites: Sequence[str], sensors: Sequence[str]) -> None:
         site_ids, site_of_key = np.unique(np.array(sites, dtype=object), return_inverse=True)
@@ -199,4 +215,5 @@ class Journal:
 
 def _as_readings(rows: Records, sensors: Sequence[str] | Mapping[int, str]) -> Readings:
     keys, sensor = np.unique(rows["key"], return_inverse=True)
-    return Readings([sensors[key] for key in keys], sensor, rows["time_ms"], rows["ghi"])
+    mark = rows["mark"] if rows.dtype == _MARKED_ROW else None
+    return Readings([sensors[key] for key in keys], sensor, rows["time_ms"], rows["ghi"], mark)

@@ -23,6 +23,8 @@ _PERIOD_MS = 60_000
 _STEADY_DRIFT = 0.1
 # Readings older than this are history, and when they arrived says nothing about an outage.
 _LIVE_WITHIN_MS = 86_400_000
+# A logger that sends at a steady interval, up to this long, is silent only after this many of them.
+_LONGEST_INTERVAL_MS, _SILENT_INTERVALS = 3_600_000, 3
 # Compiled functions may use only their own module's constants.
 _NEVER = NEVER
 
@@ -43,6 +45,8 @@ _STATE = np.dtype(
         ("lead_ms", "i8"),  # The largest lead in it.
         ("earlier_period_ms", "i8"),  # The same two for the period before.
         ("earlier_lead_ms", "i8"),
+        ("gap_ms", "i8"),  # Between the last two values.
+        ("slow_timeout_ms", "i8"),  # The timeout that the sensor's own rhythm calls for.
     ]
 )
 
@@ -57,9 +61,11 @@ class TimelinessTracker:
         step_s: Seconds between readings.
         timeout_ms: For each sensor, how long it may give no value, milliseconds.
         max_skew_ms: For each sensor, how far its stamps may be from their arrival, milliseconds.
+        on_change: Which sensors send only changes. They have nothing to send at night.
     """
 
-    def __init__(self, step_s: float, timeout_ms: Ints, max_skew_ms: Ints) -> None:
+    def __init__(self, step_s: float, timeout_ms: Ints, max_skew_ms: Ints, on_change: Bools) -> None:
+        self._on_change = on_change
         self._step_ms, self._timeout_ms, self._max_skew_ms = to_ms(step_s), timeout_ms, max_skew_ms
         self._state = np.zeros(len(timeout_ms), _STATE)
         for name in ("slot", "heard_ms", "period_ms", "earlier_period_ms"):
@@ -77,17 +83,18 @@ class TimelinessTracker:
         return self._state["silent"]
 
     def update(
-        self, sensor: Ints, time_ms: Ints, ghi: Floats, sun: Sun, arrived_ms: Ints, future: Bools
+        self, sensor: Ints, time_ms: Ints, ghi: Floats, sun: Sun, arrived_ms: Ints, future: Bools, corrected: Bools
     ) -> tuple[Bools, list[FaultTransition]]:
         """Add readings.
 
         Args:
             sensor: Each reading's sensor number.
-            time_ms: Its time stamp, Unix milliseconds.
-            ghi: Its global horizontal irradiance, W/m²; NaN if it has no usable value.
+            time_ms: Its time stamp as sent, Unix milliseconds.
+            ghi: Its global horizontal irradiance, W/m²; NaN if it has none. An impossible one has its own fault.
             sun: Its slot and sun.
             arrived_ms: When it arrived in Unix milliseconds, or `NEVER` if that is not known.
             future: Whether it was rejected for a stamp in the future.
+            corrected: Whether its slot comes from a corrected stamp.
 
         Returns:
             Which readings are newer than their sensor's last and not in the future, and the faults that began or ended.
@@ -109,6 +116,8 @@ class TimelinessTracker:
             sun.sunrise_ms,
             sun.sunset_ms,
             future,
+            corrected,
+            self._on_change,
             sun.cos_zenith,
         )
         return fresh, as_transitions(transitions[:count], _CAUSES)
@@ -148,6 +157,8 @@ def _check_timeliness(
     sunrise_ms: Ints,
     sunset_ms: Ints,
     future: Bools,
+    corrected: Bools,
+    on_change: Bools,
     cos_zenith: Floats,
 ) -> int:
     count = 0
@@ -156,7 +167,9 @@ def _check_timeliness(
         if slot[i] <= state["slot"]:
             continue
         if arrived_ms[i] != _NEVER:
-            skewed, since_ms, lead_ms = _check_clock(state, time_ms[i], arrived_ms[i], step_ms, max_skew_ms[row])
+            skewed, since_ms, lead_ms = _check_clock(
+                state, time_ms[i], arrived_ms[i], step_ms, max_skew_ms[row], corrected[i]
+            )
             if skewed != state["skewed"]:
                 state["skewed"] = skewed
                 _write_transition(transitions[count], i, _SKEW, skewed, since_ms, lead_ms / 1000)
@@ -165,8 +178,9 @@ def _check_timeliness(
             continue
 
         fresh[i], state["slot"], first = True, slot[i], state["heard_ms"] == _NEVER
-        late = not first and not state["silent"] and time - state["heard_ms"] > timeout_ms[row]
-        if late and _missed_ms(state, time, day[i], sunrise_ms[i], sunset_ms[i]) > timeout_ms[row]:
+        gap_ms, timeout = time - state["heard_ms"], max(timeout_ms[row], state["slow_timeout_ms"])
+        late = not first and not state["silent"] and gap_ms > timeout
+        if late and _missed_ms(state, time, day[i], sunrise_ms[i], sunset_ms[i]) > timeout:
             state["silent"] = True
             _write_transition(transitions[count], i, _SILENT, True, state["heard_ms"], np.nan)
             count += 1
@@ -177,11 +191,14 @@ def _check_timeliness(
             _write_transition(transitions[count], i, _SILENT, False, ended_ms, np.nan)
             count += 1
         if first:
-            state["sleepless"] = cos_zenith[i] < 0
+            state["sleepless"] = cos_zenith[i] < 0 and not on_change[row]
         elif np.isnan(ghi[i]):
             continue
         elif day[i] != state["day"]:
-            state["sleepless"] = time - state["heard_ms"] <= timeout_ms[row]
+            state["sleepless"] = gap_ms <= timeout and not on_change[row]
+        if gap_ms <= _LONGEST_INTERVAL_MS and 10 * abs(gap_ms - state["gap_ms"]) <= gap_ms:
+            state["slow_timeout_ms"] = _SILENT_INTERVALS * gap_ms
+        state["gap_ms"] = gap_ms
         state["heard_ms"], state["day"], state["sunrise_ms"], state["sunset_ms"] = (
             time,
             day[i],
@@ -209,7 +226,8 @@ def _check_silence(
             since_ms = now_ms[i] - timeout_ms[row]
             overdue = _full_daylight_ms(since_ms, now_ms[i], sunrise_ms[i], sunset_ms[i]) == timeout_ms[row]
         else:
-            overdue = _missed_ms(state, now_ms[i], day[i], sunrise_ms[i], sunset_ms[i]) > timeout_ms[row]
+            timeout = max(timeout_ms[row], state["slow_timeout_ms"])
+            overdue = _missed_ms(state, now_ms[i], day[i], sunrise_ms[i], sunset_ms[i]) > timeout
         if overdue and not state["silent"]:
             state["silent"] = True
             _write_transition(transitions[count], i, _SILENT, True, since_ms, np.nan)
@@ -237,11 +255,12 @@ def _full_daylight_ms(from_ms: int, to_ms: int, sunrise_ms: int, sunset_ms: int)
 
 @compiled
 def _check_clock(
-    state: np.void, time_ms: int, arrived_ms: int, step_ms: int, max_skew_ms: int
+    state: np.void, time_ms: int, arrived_ms: int, step_ms: int, max_skew_ms: int, corrected: bool
 ) -> tuple[bool, int, int]:
     """Return whether the clock is skewed, when that state began, and the clock's lead in milliseconds."""
     lead_ms = time_ms - arrived_ms
-    if lead_ms > max_skew_ms + step_ms:
+    # A stamp that had to be corrected is no backlog, so there is no need to wait and see whether it catches up.
+    if (abs(lead_ms) if corrected else lead_ms) > max_skew_ms + step_ms:
         if not state["ahead"]:
             state["ahead_since_ms"] = arrived_ms
         state["ahead"] += time_ms != state["ahead_stamp_ms"]

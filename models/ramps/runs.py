@@ -35,7 +35,9 @@ class EventTracker:
         self._runs = np.zeros((sensors, windows), RUN)
         self.state: State = {"event_runs": self._runs}
 
-    def update(self, sensor: Ints, slot: Ints, ghi: Floats, delta: Floats, scores: Scores) -> Records:
+    def update(
+        self, sensor: Ints, slot: Ints, ghi: Floats, delta: Floats, scores: Scores, usual_gap: Ints | None = None
+    ) -> Records:
         """Add scored ramps.
 
         Args:
@@ -44,12 +46,14 @@ class EventTracker:
             ghi: Global horizontal irradiance, W/m².
             delta: Signed ramps, W/m², with a row for each reading and a column for each window.
             scores: Their Z scores and classes.
+            usual_gap: How many slots before each reading the run may have ended and still go on; by default 1.
 
         Returns:
             The runs that these readings ended, as `RUN` records.
         """
         ended = np.empty(delta.size, RUN)
-        count = _track_runs(self._runs, ended, HIGH, sensor, slot, ghi, delta, scores.z, scores.level)
+        before = slot - (1 if usual_gap is None else usual_gap)
+        count = _track_runs(self._runs, ended, HIGH, sensor, slot, before, ghi, delta, scores.z, scores.level)
         return ended[:count]
 
     def flush(self, sensors: Bools) -> Records:
@@ -68,6 +72,7 @@ def _track_runs(
     min_level: int,
     sensor: Ints,
     slot: Ints,
+    slot_before: Ints,
     ghi: Floats,
     delta: Floats,
     z: Floats,
@@ -79,7 +84,7 @@ def _track_runs(
             run = state[sensor[i], window]
             ramp = delta[i, window]
             is_high = level[i, window] >= min_level
-            continues = is_high and slot[i] == run["end"] + 1 and ramp * run["delta"] > 0
+            continues = is_high and slot_before[i] == run["end"] and ramp * run["delta"] > 0
             if run["pending"] and not continues:
                 run["pending"] = 0
                 ended[count] = run

@@ -1,7 +1,7 @@
 """The engine: readings in; events, alerts and days out. It does no I/O and reads no clock."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 from msgspec.structs import replace
@@ -10,9 +10,13 @@ from ...data.fleet import Fleet
 from ...data.readings import Outcome, Readings, groups, screen
 from ...data.records import Alert, AlertChange, CalibrationRecord, content_id, is_provisional
 from ...data.settings import Site
-from ...models._arrays import NEVER, Bools, Codes, Ints, Records
+from ...models._arrays import NEVER, Bools, Codes, Floats, Ints, Records
+from ...models.quality.clocks import AS_SENT, CORRECTED, IN_DOUBT
 from ...models.quality.limits import without_sentinels
+from ...models.quality.marks import Mark
+from ...models.quality.rhythm import Rhythms
 from ...models.ramps.scoring import score_ramps
+from ...models.solar.station import to_ms
 from ...models.solar.sun import Sun, SunTables
 from ..alerts.changes import Peak, alert_changes
 from ..alerts.episodes import EpisodeTracker
@@ -20,11 +24,21 @@ from ..alerts.wording import ramp_message
 from .detectors.base import Detector, NewReadings
 from .detectors.loading import detector_types
 from .health import Evidence, Health
-from .output import Output, Processed
+from .output import HistoryRows, Output, Processed
 from .sensor_group import SensorGroup
+from .timing import Timed
 
 # Small enough for the columns that pass between the trackers to stay in the processor's cache.
 _CHUNK = 8192
+
+
+@dataclass
+class _Batch:
+    """What is gathered while one batch goes through the engine."""
+
+    now_ms: int | None
+    output: Output
+    evidence: list[Evidence] = field(default_factory=list)
 
 
 class Engine:
@@ -66,27 +80,25 @@ class Engine:
         """
         count = len(readings)
         readings = Readings(readings.names, readings.sensor, readings.time_ms, without_sentinels(readings.ghi))
-        result = Processed(readings, np.empty(count, np.int8), np.empty(count), np.empty(count, np.int64), Output())
-        evidence: list[Evidence] = []
+        columns = np.empty(count, np.int8), np.empty(count), np.empty(count, np.int64), np.empty(count, bool)
+        result = Processed(readings, *columns, Output())
+        if arrived_ms is None:
+            arrived_ms = np.full(count, NEVER if now_ms is None else now_ms)
+        batch = _Batch(now_ms, result.output)
         for start in range(0, count, _CHUNK):
-            rows = slice(start, start + _CHUNK)
-            chunk = readings[rows]
-            sun = self._sun.locate(self.fleet.site_of[chunk.sensor], chunk.time_ms)
-            clock_ms = now_ms if arrived_ms is None else arrived_ms[rows]
-            outcome, result.limit[rows] = screen(chunk.time_ms, chunk.ghi, sun, clock_ms)
-            arrivals_ms = np.full(len(chunk), NEVER if clock_ms is None else clock_ms)
-            for group, own in self._by_group(chunk.sensor):
-                evidence += self._check(group, chunk[own], sun[own], outcome[own], arrivals_ms[own])
-                if not (passed := outcome[own] == Outcome.SCORED).all():
-                    own = np.arange(len(chunk))[own][passed]
-                outcome[own] = self._score(group, chunk[own], sun[own], now_ms, result.output)
-            result.outcome[rows], result.day[rows] = outcome, sun.day
-        result.output.alerts += self.health.update(evidence, now_ms) + self.health.renotify(self.newest_ms, now_ms)
+            for group, rows in self._by_group(readings.sensor, start):
+                outcomes = self._take(group, readings[rows], arrived_ms[rows], batch)
+                result.outcome[rows], result.limit[rows], result.day[rows], result.to_store[rows] = outcomes
+        alerts = [self._with_clock_lag(change, now_ms) for change in result.output.alerts]
+        result.output.alerts = (
+            alerts + self.health.update(batch.evidence, now_ms) + self.health.renotify(self.newest_ms, now_ms)
+        )
         return result
 
     def look_ahead(self, now_ms: int | None) -> Output:
         """Run the forecasts that `detect` has put off, so that its own output need not wait for them."""
-        return Output(alerts=[change for each in self.detectors.values() for change in each.look_ahead(now_ms)])
+        changes = [change for each in self.detectors.values() for change in each.look_ahead(now_ms)]
+        return Output(alerts=[self._with_clock_lag(change, now_ms) for change in changes])
 
     def advance(self, now_ms: int, idle: Bools | None = None) -> Output:
         """Let time pass for sensors that have stopped reporting (by default, all): publish what is over.
@@ -99,6 +111,7 @@ class Engine:
         for group in self.sensor_groups:
             output.events += group.as_events(group.events.flush(idle[group.sensors]))
             output.days += group.as_days(group.days.flush(idle[group.sensors], now_ms))
+            output.history += self._settled(group, group.timer.clocks.flush(np.flatnonzero(idle[group.sensors])))
         idle_sites = np.logical_and.reduceat(idle, self.fleet.first_sensor)
         output.alerts = self._as_alert_changes(self.episodes.flush(idle_sites, now_ms), now_ms)
         output.alerts += [change for each in self.detectors.values() for change in each.flush(idle_sites, now_ms)]
@@ -142,37 +155,104 @@ class Engine:
         ramps = {content_id(self.fleet.sites[site].id, "ramp", opened_ms) for site, opened_ms in opened.items()}
         return faults.union(ramps, *(detector.open_alert_ids() for detector in self.detectors.values()))
 
-    def _by_group(self, sensor: Ints) -> list[tuple[SensorGroup, Ints | slice]]:
+    def _by_group(self, sensor: Ints, start: int) -> list[tuple[SensorGroup, Ints | slice]]:
+        """The rows of one chunk of a batch that belong to each sensor group."""
+        chunk = slice(start, start + _CHUNK)
         if len(self.sensor_groups) == 1:
-            return [(self.sensor_groups[0], slice(None))]
-        return [(self.sensor_groups[number], rows) for number, rows in groups(self._group_of[sensor])]
+            return [(self.sensor_groups[0], chunk)]
+        return [(self.sensor_groups[number], start + rows) for number, rows in groups(self._group_of[sensor[chunk]])]
 
-    def _check(
-        self, group: SensorGroup, readings: Readings, sun: Sun, outcome: Codes, arrived_ms: Ints
-    ) -> Iterator[Evidence]:
-        for transition in group.check(self._row_of[readings.sensor], readings, sun, outcome, arrived_ms):
-            shown_ms = arrived_ms if transition.cause == "skew" else readings.time_ms
-            yield Evidence(int(readings.sensor[transition.row]), transition, int(shown_ms[transition.row]))
+    def _take(
+        self, group: SensorGroup, readings: Readings, arrived_ms: Ints, batch: _Batch
+    ) -> tuple[Codes, Floats, Ints, Bools]:
+        """Returns the columns of `Processed` for these readings."""
+        row, count = self._row_of[readings.sensor], len(readings)
+        outcome, limit, day = np.empty(count, np.int8), np.empty(count), np.empty(count, np.int64)
+        timed = group.timer.update(row, readings, arrived_ms)
+        for part in timed.parts:
+            sun = self._sun.locate(self.fleet.site_of[part.readings.sensor], part.readings.time_ms)
+            own_outcome, own_limit = screen(part.readings.time_ms, part.readings.ghi, sun, part.arrived_ms)
+            self._check_and_score(group, part, sun, own_outcome, batch)
+            sent = slice(None) if part.is_sent.all() else part.is_sent
+            outcome[part.rows], limit[part.rows], day[part.rows] = own_outcome[sent], own_limit[sent], sun.day[sent]
 
-    def _score(self, group: SensorGroup, readings: Readings, sun: Sun, now_ms: int | None, output: Output) -> Codes:
-        outcome = group.sequencer.update(self._row_of[readings.sensor], sun.slot, np.isnan(readings.ghi))
-        if not (new := outcome <= Outcome.MISSING).all():
-            readings, sun = readings[new], sun[new]
-        sensor, ghi = readings.sensor, readings.ghi
+        # A value that shares its slot is no repeat if it is the next to be held, or if the time was ours to choose.
+        if (repeats := outcome == Outcome.DUPLICATE).any():
+            on_change = repeats & group.on_change[row]
+            outcome[on_change & timed.is_newer] = Outcome.SCORED
+            outcome[repeats & ~on_change & timed.is_newer & (timed.verdict == CORRECTED)] = Outcome.LATE
+            repeats = on_change & ~timed.is_newer  # Held values fill their slots, so only history can tell.
+        as_sent = (outcome <= Outcome.MISSING) & (timed.verdict == AS_SENT)
+        if (others := ((outcome <= Outcome.LATE) | repeats) & ~as_sent & (timed.verdict != IN_DOUBT)).any():
+            mark = np.where(outcome[others] >= Outcome.LATE, Mark.LATE, 0).astype(np.int8)
+            stored = Readings(
+                readings.names, readings.sensor[others], timed.time_ms[others], readings.ghi[others], mark
+            )
+            batch.output.history.append(HistoryRows(stored, day[others]))
+        batch.output.history += self._settled(group, timed.released)
+        return outcome, limit, day, as_sent
+
+    def _settled(self, group: SensorGroup, released: Records) -> list[HistoryRows]:
+        """For history: readings that were kept back while their time was in doubt."""
+        if not len(released):
+            return []
+        sensor, time_ms, ghi = group.sensors[released["sensor"]], released["time_ms"].copy(), released["ghi"].copy()
+        sun = self._sun.locate(self.fleet.site_of[sensor], time_ms)
+        possible = screen(time_ms, ghi, sun, None)[0] == Outcome.SCORED
+        readings = Readings(self.fleet.sensor_ids, sensor, time_ms, ghi, np.full(len(ghi), Mark.LATE, np.int8))
+        return [HistoryRows(readings[possible], sun.day[possible])] if possible.any() else []
+
+    def _check_and_score(self, group: SensorGroup, timed: Timed, sun: Sun, outcome: Codes, batch: _Batch) -> None:
+        """`outcome` comes with the refusals, and gets what becomes of the other readings."""
+        readings, row = timed.readings, self._row_of[timed.readings.sensor]
+        transitions = group.check(row, timed, sun, outcome)
+        passed = slice(None) if (possible := outcome == Outcome.SCORED).all() else possible
+        outcome[passed] = group.sequencer.update(row[passed], sun.slot[passed], np.isnan(readings.ghi[passed]))
+
+        is_new = outcome <= Outcome.MISSING
+        new, new_sun = (readings, sun) if is_new.all() else (readings[is_new], sun[is_new])
+        rhythms = group.rhythms.update(self._row_of[new.sensor], new.ghi, new_sun)
+        ghi, delta = self._score(group, new, new_sun, rhythms, batch)
+        is_late = (outcome == Outcome.LATE) & ~np.isnan(readings.ghi)
+        transitions += group.rhythms.check(row, sun, timed.arrived_ms, is_new, is_late, ghi, rhythms, delta)
+
+        for transition in sorted(transitions, key=lambda transition: transition.row):
+            shown_ms = timed.arrived_ms if transition.cause in ("skew", "late") else readings.time_ms
+            batch.evidence.append(
+                Evidence(int(readings.sensor[transition.row]), transition, int(shown_ms[transition.row]))
+            )
+
+    def _score(
+        self, group: SensorGroup, readings: Readings, sun: Sun, rhythms: Rhythms, batch: _Batch
+    ) -> tuple[Floats, Floats]:
+        """Score readings that each have a new slot. Returns the values that were used, and their ramps."""
+        sensor, ghi, output, now_ms = readings.sensor, readings.ghi, batch.output, batch.now_ms
         row, site, time_ms = self._row_of[sensor], self.fleet.site_of[sensor], sun.slot * group.step_ms
 
-        delta = group.ramps.update(row, ghi, sun)
+        delta = group.ramps.update(row, ghi, sun, rhythms.usual_gap, rhythms.shortest_window)
         scores = score_ramps(delta, site, group.class_table)
         changes = self.episodes.update(site, sensor, time_ms, np.array(group.windows_s), delta, scores)
         output.alerts += self._as_alert_changes(changes, now_ms)
-        output.events += group.as_events(group.events.update(row, sun.slot, ghi, delta, scores))
+        output.events += group.as_events(group.events.update(row, sun.slot, ghi, delta, scores, rhythms.usual_gap))
         periodogram = group.wavelets.update(row, ghi, sun)
         output.days += group.as_days(group.days.update(row, ghi, sun, periodogram))
         group.gauges.update(row, time_ms, ghi, sun, delta, scores)
         new_readings = NewReadings(sensor, ghi, sun, group.step_s, periodogram)
         for detector in self.detectors.values():
             output.alerts += detector.detect(new_readings, now_ms)
-        return outcome
+        return ghi, delta
+
+    def _with_clock_lag(self, change: AlertChange, now_ms: int | None) -> AlertChange:
+        """A change that only looks old, because a clock at its site is steadily slow, is news all the same."""
+        if change.notify or now_ms is None or change.alert.last is None:
+            return change
+        number = self.fleet.site_index[change.alert.site]
+        group, rows = self.group_at(number)
+        logger_now_ms = now_ms - group.timer.clocks.lag_ms(rows)
+        is_news = logger_now_ms < now_ms and self.fleet.sites[number].alerts.is_news(
+            to_ms(change.alert.last.timestamp()), logger_now_ms
+        )
+        return AlertChange(change.what, change.alert, notify=True) if is_news else change
 
     def _as_alert_changes(self, changes: Records, now_ms: int | None) -> list[AlertChange]:
         return alert_changes(changes, self.fleet, "ramp", self._describe_ramp, now_ms)

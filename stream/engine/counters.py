@@ -8,6 +8,7 @@ import numpy as np
 from ...data.fleet import Fleet
 from ...data.readings import Outcome
 from ...models._arrays import Codes, Ints
+from ...models.quality.marks import Mark, suspect_reason
 from .output import Output
 
 
@@ -18,6 +19,7 @@ class Counters:
         self.readings = np.zeros((len(fleet.sites) + 1, len(Outcome)), np.int64)
         self.events: Counter[tuple[str, str]] = Counter()
         self.alerts: Counter[tuple[str, str]] = Counter()
+        self.suspect_readings: Counter[tuple[str, str]] = Counter()
         self.checkpoint_failures = 0
         self.forwarded = 0
 
@@ -31,3 +33,8 @@ class Counters:
     def count_output(self, output: Output) -> None:
         self.events.update(zip(output.events.columns["site"], output.events.columns["ramp_class"], strict=True))
         self.alerts.update((c.alert.site, c.alert.kind) for c in output.alerts if c.what == "opened")
+        for readings in (rows.readings for rows in output.history):
+            suspect = readings[readings.marks & ~np.int8(Mark.LATE) != 0]
+            for sensor, marks in zip(suspect.sensor.tolist(), suspect.marks.tolist(), strict=True):
+                site = self.fleet.sites[self.fleet.site_of[self.fleet.sensor_index[readings.names[sensor]]]]
+                self.suspect_readings[site.id, str(suspect_reason(marks))] += 1

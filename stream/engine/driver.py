@@ -34,7 +34,7 @@ class EngineDriver:
         """Score readings in the units that their sensors send. Call `look_ahead` next."""
         with self.lock:
             processed = self.engine.detect(self.fleet.in_watts(readings), now_ms, arrived_ms)
-        self.idle.heard(readings.sensor[processed.to_journal], now_s)
+        self.idle.heard(readings.sensor[processed.is_new], now_s)
         return processed
 
     def look_ahead(self, now_ms: int | None) -> Output:

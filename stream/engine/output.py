@@ -9,6 +9,17 @@ from ...data.records import AlertChange, Day, Events
 from ...models._arrays import Bools, Codes, Floats, Ints
 
 
+@dataclass(frozen=True)
+class HistoryRows:
+    """Readings for history that are not the input as it was sent, with each one's solar day. They all carry marks.
+
+    One that history has already keeps its value, and gains any mark of suspicion.
+    """
+
+    readings: Readings
+    day: Ints
+
+
 @dataclass
 class Output:
     """What an input brought about, in order for each site. A record with an id seen before replaces it."""
@@ -16,14 +27,16 @@ class Output:
     events: Events = field(default_factory=Events)
     alerts: list[AlertChange] = field(default_factory=list)
     days: list[Day] = field(default_factory=list)
+    history: list[HistoryRows] = field(default_factory=list)
 
     def __bool__(self) -> bool:
-        return bool(self.events or self.alerts or self.days)
+        return bool(self.events or self.alerts or self.days or self.history)
 
     def extend(self, other: "Output") -> None:
         self.events += other.events
         self.alerts += other.alerts
         self.days += other.days
+        self.history += other.history
 
 
 @dataclass(frozen=True)
@@ -32,20 +45,17 @@ class Processed:
 
     Attributes:
         readings: The batch, with sentinels turned into NaN.
+        to_store: The readings that history should keep just as they are. Any others are in `output.history`.
     """
 
     readings: Readings
     outcome: Codes
     limit: Floats
     day: Ints
+    to_store: Bools
     output: Output
 
     @property
-    def to_store(self) -> Bools:
-        """The readings that history should keep."""
-        return self.outcome <= Outcome.LATE
-
-    @property
-    def to_journal(self) -> Bools:
-        """Those and the refused ones, which bear on sensor health. A repeat changes nothing in the engine."""
+    def is_new(self) -> Bools:
+        """The readings that show their sensor to be reporting: all but the repeats."""
         return np.not_equal(self.outcome, Outcome.DUPLICATE)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...data.fleet import Fleet
-from ...data.readings import Outcome, Readings
+from ...data.readings import Outcome
 from ...data.records import (
     CalibrationRecord,
     Day,
@@ -16,20 +16,23 @@ from ...data.records import (
     is_provisional,
     window_key,
 )
-from ...models._arrays import Codes, Floats, Ints, Records, State
+from ...models._arrays import Bools, Codes, Floats, Ints, Records, State
 from ...models.quality.faults import FaultTransition
 from ...models.quality.plausibility import PlausibilityTracker
+from ...models.quality.rhythm import RhythmTracker
 from ...models.quality.stuck import StuckTracker
 from ...models.quality.timeliness import TimelinessTracker
 from ...models.ramps.rolling import RampTracker
 from ...models.ramps.runs import EventTracker
 from ...models.ramps.scoring import CLASS_NAMES, class_table
+from ...models.solar.slots import HOLDS_FOR_MS
 from ...models.solar.station import to_ms
 from ...models.solar.sun import Sun
 from ...models.variability.daily import DayIndices, DayTracker
 from ...models.variability.wavelet import HaarTracker
 from .gauges import Gauges
 from .sequence import Sequencer
+from .timing import Timed, Timer
 
 _CLASSES = np.array(CLASS_NAMES, dtype=object)
 _DIRECTIONS = np.array(["up", "down"], dtype=object)
@@ -50,9 +53,16 @@ class SensorGroup:
         self.wavelets = HaarTracker(count, self.step_s)
         self.days = DayTracker(count, self.step_s)
         self.gauges = Gauges(count, windows)
-        limits_ms = np.array([(site.silent_after_ms, to_ms(site.health.max_skew)) for site in fleet.sites])
-        self.timeliness = TimelinessTracker(self.step_s, *limits_ms[fleet.site_of[self.sensors]].T.copy())
-        self._value_checks = StuckTracker(count, self.step_s), PlausibilityTracker(count, self.step_s)
+        own_sites = [fleet.sites[site] for site in fleet.site_of[self.sensors]]
+        names = [fleet.sensor_ids[sensor] for sensor in self.sensors]
+        self.on_change: Bools = np.array([name in site.on_change for name, site in zip(names, own_sites, strict=True)])
+        max_skew_ms = np.array([to_ms(site.health.max_skew) for site in own_sites])
+        timeout_ms = np.array([site.silent_after_ms for site in own_sites])
+        timeout_ms = np.where(self.on_change, np.maximum(timeout_ms, HOLDS_FOR_MS), timeout_ms)
+        self.timer = Timer(self.step_s, max_skew_ms, self.on_change)
+        self.rhythms = RhythmTracker(self.step_s, self.on_change)
+        self.timeliness = TimelinessTracker(self.step_s, timeout_ms, max_skew_ms, self.on_change)
+        self._stuck, self._plausibility = StuckTracker(count, self.step_s), PlausibilityTracker(count, self.step_s)
 
         self._records: dict[int, CalibrationRecord] = {}
         #: What scores ramps: a row for each site of the fleet, of which this sensor group reads its own.
@@ -63,13 +73,14 @@ class SensorGroup:
         self._site = fleet.site_of[self.sensors]
         self._site_id = np.array(list(fleet.site_index), dtype=object)[self._site]
         self._sensor_id = np.array(fleet.sensor_ids, dtype=object)[self.sensors]
-        names = zip(self._site_id, self._sensor_id, strict=True)
-        self._series_id = np.array([[content_id(*name, w) for w in self.windows_s] for name in names], dtype=object)
+        pairs = zip(self._site_id, self._sensor_id, strict=True)
+        self._series_id = np.array([[content_id(*pair, w) for w in self.windows_s] for pair in pairs], dtype=object)
 
     @property
     def state(self) -> State:
         """Everything that results depend on."""
-        trackers = self.sequencer, self.wavelets, self.days, self.timeliness, *self._value_checks
+        checks = self.timer, self.rhythms, self.timeliness, self._stuck, self._plausibility
+        trackers = self.sequencer, self.wavelets, self.days, *checks
         return {name: state for tracker in trackers for name, state in tracker.state.items()} | self.window_state
 
     @property
@@ -77,16 +88,16 @@ class SensorGroup:
         """The part of `state` that holds for these windows only."""
         return self.ramps.state | self.events.state
 
-    def check(self, row: Ints, readings: Readings, sun: Sun, outcome: Codes, arrived_ms: Ints) -> list[FaultTransition]:
-        """The faults that these readings begin or end, in their order. Refused ones are evidence too."""
-        ghi = np.where(outcome == Outcome.TOO_LOW, np.nan, readings.ghi)
+    def check(self, row: Ints, timed: Timed, sun: Sun, outcome: Codes) -> list[FaultTransition]:
+        """The faults that these readings begin or end. Refused ones are evidence too."""
+        future, ghi = outcome == Outcome.FUTURE, timed.readings.ghi
         fresh, transitions = self.timeliness.update(
-            row, readings.time_ms, ghi, sun, arrived_ms, outcome == Outcome.FUTURE
+            row, timed.stamp_ms, ghi, sun, timed.arrived_ms, future, timed.is_corrected
         )
-        ghi[~fresh] = np.nan
-        for tracker in self._value_checks:
-            transitions += tracker.update(row, ghi, sun)
-        return sorted(transitions, key=lambda transition: transition.row)
+        # A value that is held is meant to repeat.
+        may_be_stuck = fresh & timed.is_sent & (outcome != Outcome.TOO_LOW)
+        transitions += self._stuck.update(row, np.where(may_be_stuck, ghi, np.nan), sun)
+        return transitions + self._plausibility.update(row, np.where(fresh, ghi, np.nan), sun)
 
     def calibrate(self, site: int, record: CalibrationRecord) -> None:
         """A window that the calibration lacks is scored at fixed thresholds."""

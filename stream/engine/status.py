@@ -12,6 +12,7 @@ from ...data.settings import Site
 from ...data.store import Store
 from ...data.store.calibrations import Run
 from ...models._arrays import NEVER, Floats, Ints, Records
+from ...models.quality.rhythm import round_interval
 from ...models.ramps.scoring import CLASS_NAMES, RampClass
 from ...models.solar.station import Label, to_datetime
 from ...models.variability.wavelet import WaveletIndices
@@ -26,6 +27,8 @@ class SiteView:
         newest_ms: The time of each sensor's newest slot; NaN if it has none.
         newest, windows, ramps: See `Gauges`.
         wavelet_power: The recent mean periodogram, a column a level.
+        scored: The share of each sensor's recent values in daylight that gave a ramp; NaN if it has had none.
+        interval_s: How often each sensor gives a new value; NaN if that is not known.
     """
 
     site: Site
@@ -34,6 +37,8 @@ class SiteView:
     windows: Records
     ramps: Ints
     wavelet_power: Floats
+    scored: Floats
+    interval_s: Floats
     calibration: CalibrationRecord | None
     outlook: Outlook
     forecasts: list[SensorForecast | None]
@@ -45,6 +50,7 @@ class SiteView:
         detectors = engine.detectors.values()
         outlook = {name: value for each in detectors for name, value in each.outlook(site.id).items()}
         slot: Ints = group.sequencer.newest_slot[rows]
+        too_seldom_s = group.rhythms.interval_s(rows)
         return cls(
             site=site,
             newest_ms=np.where(slot == NEVER, np.nan, slot * float(group.step_ms)),
@@ -52,6 +58,8 @@ class SiteView:
             windows=group.gauges.windows[rows].copy(),
             ramps=group.gauges.ramps[rows].copy(),
             wavelet_power=group.wavelets.recent(rows, slot),
+            scored=group.rhythms.scored_share(rows),
+            interval_s=np.where(np.isnan(too_seldom_s), group.timer.slots.interval_s(rows), too_seldom_s),
             calibration=engine.calibrations.get(site.id),
             outlook=Outlook(**outlook),
             forecasts=[forecast for each in detectors for forecast in each.sensor_forecasts(site.id)],
@@ -90,6 +98,8 @@ class SensorStatus(Struct):
     ramps: dict[str, LatestRamp] = field(default_factory=dict)
     wavelet: list[RecentWavelet] = field(default_factory=list)
     forecast: SensorForecast | None = None
+    scored: float | None = None
+    interval_s: float | None = None
 
 
 class SiteStatus(Struct):
@@ -173,4 +183,6 @@ def _sensor_status(view: SiteView, row: int) -> SensorStatus:
         },
         wavelet=[RecentWavelet(persistence_s, cf_p) for persistence_s, cf_p in wavelet if not np.isnan(cf_p)],
         forecast=view.forecasts[row] if view.forecasts else None,
+        scored=finite(round(float(view.scored[row]), 3)),
+        interval_s=None if np.isnan(view.interval_s[row]) else round_interval(float(view.interval_s[row])),
     )

@@ -65,6 +65,8 @@ class Accepted(msgspec.Struct):
     format: int
     sensors: list[tuple[str, str]]
     rows: bytes
+    #: A byte of `Mark` flags for each row, if they were not stored as sent.
+    marks: bytes | None = None
 
     @classmethod
     def decode(cls, value: bytes) -> Self:
@@ -74,7 +76,13 @@ class Accepted(msgspec.Struct):
     def unpack(self) -> tuple[Readings, Ints]:
         """The readings, and each one's solar day."""
         rows = np.frombuffer(self.rows, _ROW)
-        return Readings([name for _, name in self.sensors], rows["sensor"], rows["time_ms"], rows["ghi"]), rows["day"]
+        names, mark = (
+            [name for _, name in self.sensors],
+            None if self.marks is None else np.frombuffer(self.marks, np.int8),
+        )
+        if mark is not None and len(mark) != len(rows):
+            raise ValueError("it has not a mark for each row")
+        return Readings(names, rows["sensor"], rows["time_ms"], rows["ghi"], mark), rows["day"]
 
 
 def reading_messages(cluster: Cluster, fleet: Fleet, readings: Readings) -> Iterator[Outgoing]:
@@ -101,7 +109,8 @@ def accepted_messages(fleet: Fleet, readings: Readings, day: Ints, partition: in
         rows["day"], rows["time_ms"], rows["ghi"] = day[part], readings.time_ms[part], readings.ghi[part]
         numbers = zip(fleet.site_of[used].tolist(), used.tolist(), strict=True)
         sensors = [(fleet.sites[site].id, fleet.sensor_ids[sensor]) for site, sensor in numbers]
-        return msgspec.msgpack.encode(Accepted(ACCEPTED_FORMAT.version, sensors, rows.tobytes()))
+        marks = None if readings.mark is None else readings.mark[part].tobytes()
+        return msgspec.msgpack.encode(Accepted(ACCEPTED_FORMAT.version, sensors, rows.tobytes(), marks))
 
     for value in within_limit(encode, np.arange(len(readings))):
         yield Outgoing("accepted", partition, None, value)

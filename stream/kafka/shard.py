@@ -60,7 +60,7 @@ class Shard:
         kept = processed.readings[processed.to_store]
         self.position, self.changed = position, True
         self.logged_ms = int(logged_ms.max(initial=self.logged_ms))
-        self._unreported |= dict.fromkeys(np.unique(fleet.site_of[kept.sensor]).tolist())
+        self._unreported |= dict.fromkeys(np.unique(fleet.site_of[local.sensor[processed.is_new]]).tolist())
         self._counters.count_readings(ours.sensor, processed.outcome)
         self._counters.count_refused(decoded.refused)
         self._counters.forwarded += len(readings) - len(ours)
@@ -104,7 +104,10 @@ class Shard:
 
     def _publish(self, output: Output) -> list[Outgoing]:
         self._counters.count_output(output)
-        return list(output_messages(output, self._output_partition))
+        messages = list(output_messages(output, self._output_partition))
+        for rows in output.history:
+            messages += accepted_messages(self.driver.fleet, rows.readings, rows.day, self._output_partition)
+        return messages
 
     def _rejects(
         self, messages: Sequence[Message], sizes: Ints, origin: Ints, outcome: Codes, limit: Floats

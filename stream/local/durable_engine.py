@@ -58,10 +58,10 @@ class DurableEngine:
         self.refresh()
         processed = self.driver.detect(readings, now_ms, time.monotonic())
         self._detected_ms = now_ms
-        kept = processed.to_journal
-        if kept.any() or processed.output:
+        # Even repeats are journalled, since their stamps and arrivals show what the logger's clock is doing.
+        if len(readings):
             day = np.where(processed.to_store, processed.day, NOT_FOR_HISTORY)
-            self._stage(self._codec.readings(processed.readings[kept], day[kept], now_ms), processed.output)
+            self._stage(self._codec.readings(processed.readings, day, now_ms), processed.output)
         self._commit()
         return processed
 
@@ -114,7 +114,7 @@ class DurableEngine:
         save_output(self._store, self.engine.look_ahead(None))
 
     def _stage(self, entry: Entry, output: Output) -> None:
-        self._entries.append(entry)
+        self._entries += [entry, *(self._codec.readings(rows.readings, rows.day) for rows in output.history)]
         self._output.extend(output)
 
     def _commit(self) -> None:
@@ -149,7 +149,8 @@ class DurableEngine:
         for number, (seq, kind, body, arrived_ms) in enumerate(journal.entries(covered)):
             if number == 0 and seq > covered + 1:
                 log.warning("No sound snapshot is left: history is safe, but live scoring starts afresh")
-            entry = self._codec.decode(kind, body)
+            if (entry := self._codec.decode(kind, body)) is None:
+                continue
             if isinstance(entry, Readings):
                 # A fleet's service journals what its workers have judged, with no time of arrival.
                 waiting.append((entry, NEVER if arrived_ms is None else arrived_ms))

@@ -45,6 +45,7 @@ def _group_samples(driver: EngineDriver, group: SensorGroup, live: Bools, per_se
     numbers, first, counts = np.unique(fleet.site_of[group.sensors], return_index=True, return_counts=True)
     sites = [fleet.sites[number].id for number in numbers.tolist()]
     with driver.lock:
+        scored = group.rhythms.scored_share(slice(None))
         slot, newest = group.sequencer.newest_slot.copy(), group.gauges.newest.copy()
         windows, ramps = group.gauges.windows.copy(), group.gauges.ramps.copy()
         power, boundaries = (
@@ -66,6 +67,7 @@ def _group_samples(driver: EngineDriver, group: SensorGroup, live: Bools, per_se
     yield from series(
         "last_reading_timestamp_seconds", np.fmax.reduceat(np.where(slot == NEVER, np.nan, slot * group.step_s), first)
     )
+    yield from series("scored_ratio", np.fmin.reduceat(scored, first))
     yield from series("calibration_version", np.array([record.version if record else 0 for record in records]))
     yield from series("calibration_provisional", provisional)
     yield from series(f"ghi_{WATTS}", mean(newest["ghi"]))
@@ -80,6 +82,8 @@ def _group_samples(driver: EngineDriver, group: SensorGroup, live: Bools, per_se
             yield from series("class_boundary_z", boundaries[:, window, level], key, name)
     for level, persistence_s in enumerate(WaveletIndices(group.step_s, power[0]).persistence_s):
         yield from series("wavelet_power", mean(power[:, level]), window_key(persistence_s))
+    for sensor, share in zip(group.sensors, scored, strict=True) if per_sensor else ():
+        yield "sensor_scored_ratio", (fleet.sites[fleet.site_of[sensor]].id, fleet.sensor_ids[sensor]), share
     for sensor, ghi in zip(group.sensors[live], newest["ghi"][live], strict=True) if per_sensor else ():
         yield f"sensor_ghi_{WATTS}", (fleet.sites[fleet.site_of[sensor]].id, fleet.sensor_ids[sensor]), ghi
 

@@ -12,6 +12,7 @@ from ...data.readings import EARLIEST_MS, LATEST_MS
 from ...data.records import finite
 from ...data.store import Store
 from ...data.store.lookup import readings_between
+from ...models.quality.marks import suspect_reason
 from ...models.solar.station import to_datetime, to_ms
 from ..alerts.kinds import KINDS
 from ..backend import Backend
@@ -34,6 +35,7 @@ class StoredReading(msgspec.Struct, gc=False):
     sensor: str
     time: dt.datetime
     ghi: float | None
+    suspect: str | None
 
 
 def query_routes(backend: Backend, store: Store) -> APIRouter:
@@ -138,8 +140,10 @@ def _stored_readings(store: Store, site: str, asked: Filters) -> list[StoredRead
             given = np.array([name >= after[1] if asked.descending else name <= after[1] for name in day.names], bool)
             day = day[(day.time_ms != after[0]) | ~given[day.sensor]]
         day = day[: asked.limit + 1 - len(items)]
-        for sensor, time_ms, ghi in zip(day.sensor.tolist(), day.time_ms.tolist(), day.ghi.tolist(), strict=True):
-            items.append(StoredReading(site, day.names[sensor], to_datetime(time_ms), finite(ghi)))
+        reasons = {marks: suspect_reason(marks) for marks in np.unique(day.marks).tolist()}
+        columns = (column.tolist() for column in (day.sensor, day.time_ms, day.ghi, day.marks))
+        for sensor, time_ms, ghi, marks in zip(*columns, strict=True):
+            items.append(StoredReading(site, day.names[sensor], to_datetime(time_ms), finite(ghi), reasons[marks]))
         if len(items) > asked.limit:
             break
     return items

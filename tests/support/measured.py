@@ -42,8 +42,15 @@ def site_toml(site, station, sensors, extra=""):
     return (
         f"[[sites]]\nid = {json.dumps(site)}\nlatitude = {station.latitude}\nlongitude = {station.longitude}\n"
         f'altitude = {station.altitude}\nstep = {station.step_s}\nlabel = "{station.label}"\n'
-        f"sensors = {json.dumps(list(sensors))}\n{extra}\n"
+        f"sensors = [{', '.join(map(_sensor_toml, sensors))}]\n{extra}\n"
     )
+
+
+def _sensor_toml(sensor):
+    """From an id, or from a dictionary of settings."""
+    if isinstance(sensor, str):
+        return json.dumps(sensor)
+    return "{ " + ", ".join(f"{key} = {json.dumps(value)}" for key, value in sensor.items()) + " }"
 
 
 @functools.cache

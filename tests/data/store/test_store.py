@@ -65,9 +65,9 @@ def test_a_damaged_part_is_named_and_never_merged_away(store):
 def test_newer_history_is_refused(store):
     append(store, [("a", 0, 1)])
     pq.write_table(
-        pq.ParquetFile(parts(store)[0]).read().replace_schema_metadata({"rampwatch.format": "2"}), parts(store)[0]
+        pq.ParquetFile(parts(store)[0]).read().replace_schema_metadata({"rampwatch.format": "99"}), parts(store)[0]
     )
-    with pytest.raises(StoreError, match="format 2, newer"):
+    with pytest.raises(StoreError, match="format 99, newer"):
         store.history.read("plant", DATE)
 
 

@@ -51,7 +51,7 @@ def test_each_reading_gets_its_outcome():
     }
     processed = engine.process(around_noon(engine.fleet, rows), now_ms=(NOON_S + 10) * 1000)
     assert processed.outcome.tolist() == list(rows.values())
-    assert not processed.output
+    assert (len(processed.output.events), processed.output.alerts) == (0, [])
 
 
 def test_an_event_is_a_run_in_one_direction_with_its_peak():

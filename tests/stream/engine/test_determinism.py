@@ -85,12 +85,6 @@ def test_pauses_that_let_timers_fire_leave_the_same_final_records(seed, cuts):
     assert final(output) == final(finish(Engine(FLEET), readings))
 
 
-@given(seeds)
-def test_only_what_is_journalled_changes_the_engine(seed):
-    whole = Engine(FLEET).process(unruly(seed))
-    assert by_site(Engine(FLEET).process(whole.readings[whole.to_journal]).output) == by_site(whole.output)
-
-
 @given(seeds, st.sampled_from([0, 900, 40_000]))
 def test_alerts_hold_every_large_ramp_and_are_ten_minutes_apart(seed, lag_s):
     output = finish(Engine(FLEET), unruly(seed, lag_s))

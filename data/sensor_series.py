@@ -1,0 +1,14 @@
+"""A configured sensor's stored readings, as the methods take them."""
+
+from ..models.series import Series
+from ..models.solar.slots import slot_series
+from .readings import Readings
+from .settings import Site
+
+
+def sensor_series(site: Site, sensor: str, readings: Readings) -> Series:
+    """From that sensor's readings alone. If it sends on change, each value holds until the next."""
+    time_ms, ghi = readings.time_ms, readings.ghi
+    if sensor in site.on_change:
+        time_ms, ghi = slot_series(site.station.step_s, time_ms, ghi, on_change=True)
+    return Series(site.station, time_ms.astype("datetime64[ms]"), ghi)
