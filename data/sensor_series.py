@@ -1,7 +1,7 @@
 """A configured sensor's stored readings, as the methods take them."""
 
 from ..models.series import Series
-from ..models.solar.slots import slot_series
+from ..models.solar.slots import hold_values
 from .readings import Readings
 from .settings import Site
 
@@ -10,5 +10,5 @@ def sensor_series(site: Site, sensor: str, readings: Readings) -> Series:
     """From that sensor's readings alone. If it sends on change, each value holds until the next."""
     time_ms, ghi = readings.time_ms, readings.ghi
     if sensor in site.on_change:
-        time_ms, ghi = slot_series(site.station.step_s, time_ms, ghi, on_change=True)
+        time_ms, ghi = hold_values(site.station.step_s, time_ms, ghi)
     return Series(site.station, time_ms.astype("datetime64[ms]"), ghi)

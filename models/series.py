@@ -21,7 +21,7 @@ from .ramps.ibedi import DayProfile
 from .ramps.rolling import RampTracker
 from .ramps.runs import EventTracker
 from .ramps.scoring import CLASS_NAMES, RampClass, RampClasses, Scores
-from .solar.slots import slot_series
+from .solar.slots import slotted_times
 from .solar.station import Station, date_to_day, day_to_date, nearest_slot, to_datetime
 from .solar.sun import Sun, locate_sun
 from .variability.daily import DayIndices, DayTracker
@@ -99,7 +99,7 @@ class Series:
         time_ms, values = _to_ms(time), without_sentinels(np.array(ghi, dtype=np.float64))
         if values.shape != time_ms.shape:
             raise ValueError(f"there are {time_ms.size} times but {values.size} values of GHI")
-        time_ms, values = slot_series(station.step_s, time_ms, values)
+        time_ms = slotted_times(station.step_s, time_ms)
         sun = locate_sun(station, time_ms)
         too_low, too_high = outside_limits(values, sun)
         # The fault checks need the impossible values, which are their evidence.

@@ -117,6 +117,7 @@ class RhythmTracker:
         arrived_ms: Ints,
         new: Bools,
         late: Bools,
+        refused: Bools,
         ghi: Floats,
         rhythms: Rhythms,
         delta: Floats,
@@ -129,12 +130,13 @@ class RhythmTracker:
             arrived_ms: When it arrived in Unix milliseconds, or `NEVER`.
             new: Whether it had a new slot. The last three arguments have a row for each such reading.
             late: Whether it was stored too late to be scored.
+            refused: Whether it was refused. The gap that it leaves has a fault of its own.
             ghi: The value that was scored, W/m²; NaN if there was none.
             rhythms: What `update` returned.
             delta: The ramps that end at it, with a column for each window; NaN where there is none.
         """
         transitions = np.empty(2 * len(sensor), TRANSITION)
-        every = sensor, sun.slot, sun.daylight, arrived_ms, new, late
+        every = sensor, sun.slot, sun.daylight, arrived_ms, new, late, refused
         count = _check_scoring(
             self._scoring, transitions, self._step_ms, *every, ghi, rhythms.cause, rhythms.interval, delta
         )
@@ -254,6 +256,7 @@ def _check_scoring(
     arrived_ms: Ints,
     new: Bools,
     late: Bools,
+    refused: Bools,
     ghi: Floats,
     rhythm_cause: Codes,
     interval: Floats,
@@ -262,6 +265,8 @@ def _check_scoring(
     count, new_row = 0, -1
     for i, row in enumerate(sensor):
         new_row += new[i]
+        if refused[i]:
+            states[row]["unscored_gaps"] = 0
         if not daylight[i] or not (late[i] or (new[i] and not np.isnan(ghi[new_row]))):
             continue
         state, has_ramp, time_ms = states[row], False, slot[i] * step_ms

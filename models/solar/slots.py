@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import NEVER, Bools, Floats, Ints, Records, State, compiled
-from .station import to_ms
+from .station import nearest_slot, to_ms
 
 #: A value that is sent on change holds for this long at most. Near a clear noon, hours can pass with no change.
 HOLDS_FOR_MS = 3 * 3_600_000
@@ -73,28 +73,43 @@ def with_held_values(slotted: Slotted, ghi: Floats, step_ms: int, rows: slice) -
     source = np.repeat(np.arange(len(ghi))[rows], counts)
     slots_before = np.repeat(np.cumsum(counts) - 1, counts) - np.arange(len(source))
     is_reading, time_ms = slots_before == 0, slotted.time_ms[source]
-    held_ms = ((time_ms + step_ms // 2) // step_ms - slots_before) * step_ms
+    held_ms = (nearest_slot(time_ms, step_ms) - slots_before) * step_ms
     values = np.where(is_reading, ghi[source], slotted.held_ghi[source])
     return source, is_reading, np.where(is_reading, time_ms, held_ms), values
 
 
-def slot_series(step_s: float, time_ms: Ints, ghi: Floats, on_change: bool = False) -> tuple[Ints, Floats]:
-    """One sensor's readings as live scoring sees them, in order of time. Times are Unix milliseconds.
+def slotted_times(step_s: float, time_ms: Ints) -> Ints:
+    """One sensor's times in Unix milliseconds, in any order, each moved to its slot if that is not the nearest one.
 
     Example:
-        >>> time_ms, ghi = slot_series(1, np.array([0, 3000]), np.array([900.0, 300.0]), on_change=True)
+        >>> slotted_times(60, np.array([29_000, 90_000, 149_000])).tolist()
+        [29000, 60000, 149000]
+    """
+    if not (time_ms % to_ms(step_s)).any():
+        return time_ms
+    order, moved_ms = np.argsort(time_ms, kind="stable"), np.empty_like(time_ms)
+    moved_ms[order] = _slot_one_sensor(step_s, time_ms[order], np.zeros(len(order)), on_change=False).time_ms
+    return moved_ms
+
+
+def hold_values(step_s: float, time_ms: Ints, ghi: Floats) -> tuple[Ints, Floats]:
+    """One sensor's changes in order of time, with a reading added for each slot in which a value was held.
+
+    Example:
+        >>> time_ms, ghi = hold_values(1, np.array([0, 3000]), np.array([900.0, 300.0]))
         >>> time_ms.tolist(), ghi.tolist()
         ([0, 1000, 2000, 3000], [900.0, 900.0, 900.0, 300.0])
     """
-    if (np.diff(time_ms) < 0).any():
-        order = np.argsort(time_ms, kind="stable")
-        time_ms, ghi = time_ms[order], ghi[order]
-    if not on_change and not (time_ms % to_ms(step_s)).any():
-        return time_ms, ghi
-    tracker, count = SlotTracker(step_s, np.array([on_change])), len(time_ms)
-    slotted = tracker.update(np.zeros(count, np.int64), time_ms, np.array(ghi), np.zeros(count, bool))
-    _, _, time_ms, ghi = with_held_values(slotted, ghi, to_ms(step_s), slice(None))
+    order = np.argsort(time_ms, kind="stable")
+    slotted = _slot_one_sensor(step_s, time_ms[order], ghi[order], on_change=True)
+    _, _, time_ms, ghi = with_held_values(slotted, ghi[order], to_ms(step_s), slice(None))
     return time_ms, ghi
+
+
+def _slot_one_sensor(step_s: float, time_ms: Ints, ghi: Floats, on_change: bool) -> Slotted:
+    count = len(time_ms)
+    tracker = SlotTracker(step_s, np.array([on_change]))
+    return tracker.update(np.zeros(count, np.int64), time_ms, ghi, np.zeros(count, bool))
 
 
 @compiled

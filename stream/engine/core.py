@@ -214,7 +214,7 @@ class Engine:
         rhythms = group.rhythms.update(self._row_of[new.sensor], new.ghi, new_sun)
         ghi, delta = self._score(group, new, new_sun, rhythms, batch)
         is_late = (outcome == Outcome.LATE) & ~np.isnan(readings.ghi)
-        transitions += group.rhythms.check(row, sun, timed.arrived_ms, is_new, is_late, ghi, rhythms, delta)
+        transitions += group.rhythms.check(row, sun, timed.arrived_ms, is_new, is_late, ~possible, ghi, rhythms, delta)
 
         for transition in sorted(transitions, key=lambda transition: transition.row):
             shown_ms = timed.arrived_ms if transition.cause in ("skew", "late") else readings.time_ms

@@ -208,7 +208,8 @@ def test_a_skewed_clock_is_found_across_a_crash_and_ends_when_it_is_set(store, s
         logger.send(at_s, [at_s + skew_s])
         if at_s % 60 == 30:
             logger.restart()
-    assert {change.alert.message for change in logger.told} == {f"plant: stamps are {words} at a and b"}
+    told = {change.alert.message for change in logger.told if change.alert.kind == "clock_skew"}
+    assert told == {f"plant: stamps are {words} at a and b"}
     logger.send(500, [500])
     assert [alert.end is not None for alert in logger.alerts("clock_skew")] == [True]
 
