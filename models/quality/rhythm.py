@@ -63,6 +63,7 @@ _SCORING = np.dtype(
         ("ramps_in_a_row", "i8"),
         ("unscored_slot", "i8"),  # Where the present run of readings with no ramp began, and its gaps.
         ("unscored_gaps", "i8"),
+        ("was_refused", "?"),  # Whether a reading has been refused since the last value.
         ("late_since_ms", "i8"),  # When the present run of late readings began to arrive.
         ("cause", "i8"),  # Of the fault that stands.
         ("interval_s", "f8"),
@@ -266,7 +267,7 @@ def _check_scoring(
     for i, row in enumerate(sensor):
         new_row += new[i]
         if refused[i]:
-            states[row]["unscored_gaps"] = 0
+            states[row]["unscored_gaps"], states[row]["was_refused"] = 0, True
         if not daylight[i] or not (late[i] or (new[i] and not np.isnan(ghi[new_row]))):
             continue
         state, has_ramp, time_ms = states[row], False, slot[i] * step_ms
@@ -280,7 +281,8 @@ def _check_scoring(
             for window in range(delta.shape[1]):
                 has_ramp |= not np.isnan(delta[new_row, window])
             is_uneven = _follow_unscored(state, slot[i], has_ramp, step_ms)
-            if rhythm_cause[new_row] != _NO_CAUSE:
+            was_refused, state["was_refused"] = state["was_refused"], False
+            if rhythm_cause[new_row] != _NO_CAUSE and (not was_refused or cause == rhythm_cause[new_row]):
                 cause, figure = rhythm_cause[new_row], round_interval(interval[new_row] * step_ms / 1000)
                 state["interval_s"] = figure
             elif is_uneven:

@@ -9,6 +9,9 @@ _MIN_PATIENCE_S = 5.0
 _MAX_PATIENCE_S = 600.0
 _SLACK = 1.5
 _FORGETTING = 0.9
+# A logger that pauses for longer than this twice running uploads in bursts, each of which is shorter than this.
+_PAUSE_S = 60.0
+_LONGEST_PAUSE_S = 3600.0
 
 
 class IdleTracker:
@@ -24,6 +27,8 @@ class IdleTracker:
         self._started_s = now_s
         self._arrived_s = np.full(sensors, np.nan)
         self._patience_s = np.full(sensors, _MIN_PATIENCE_S)
+        self._pause_s, self._usual_pause_s = np.zeros((2, sensors))
+        self._resumed_s = np.full(sensors, now_s)
 
     def restart(self, now_s: float) -> None:
         """Sensors that have not been heard yet are overdue only from now on."""
@@ -33,12 +38,23 @@ class IdleTracker:
         gap_s = np.nan_to_num(now_s - self._arrived_s[sensor])
         patience_s = np.maximum(_SLACK * gap_s + _MIN_PATIENCE_S, _FORGETTING * self._patience_s[sensor])
         self._patience_s[sensor] = np.minimum(patience_s, _MAX_PATIENCE_S)
+        if (paused := gap_s > _PAUSE_S).any():
+            own, pause_s = sensor[paused], np.minimum(gap_s[paused], _LONGEST_PAUSE_S)
+            self._usual_pause_s[own] = np.minimum(pause_s, self._pause_s[own]) * self._in_burst(own)
+            self._pause_s[own], self._resumed_s[own] = pause_s, now_s
         self._arrived_s[sensor] = now_s
 
-    def idle(self, now_s: float, at_least_s: Floats | float = 0.0) -> Bools:
-        since_s = now_s - np.nan_to_num(self._arrived_s, nan=self._started_s)
-        return np.asarray(since_s > np.maximum(self._patience_s, at_least_s))
+    def idle(self, now_s: float, at_least_s: float = 0.0) -> Bools:
+        return np.asarray(self._since_s(now_s) > np.maximum(self._patience_s, at_least_s))
 
     def unheard(self, now_s: float) -> Bools:
-        """The sensors that have sent nothing for their site's `silent_after`."""
-        return self.idle(now_s, self._silent_after_s)
+        """The sensors that have sent nothing for their site's `silent_after`, nor when their next upload was due."""
+        due_s = _SLACK * self._usual_pause_s * self._in_burst(slice(None))
+        return np.asarray(self._since_s(now_s) > np.maximum(self._silent_after_s, due_s))
+
+    def _since_s(self, now_s: float) -> Floats:
+        return now_s - np.nan_to_num(self._arrived_s, nan=self._started_s)
+
+    def _in_burst(self, sensor: Ints | slice) -> Bools:
+        """Whether the sensor's last readings came soon after a pause."""
+        return self._arrived_s[sensor] - self._resumed_s[sensor] <= _PAUSE_S

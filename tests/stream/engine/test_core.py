@@ -154,3 +154,15 @@ def test_a_sensor_is_idle_by_its_own_rhythm():
         watch.heard(np.array([0]), second)
     watch.heard(both, 60)
     assert [watch.idle(now_s).tolist() for now_s in (65, 120, 160)] == [[False, False], [True, False], [True, True]]
+
+
+@pytest.mark.parametrize(
+    ("arrivals_s", "unheard_after_s"),
+    [([0, 1, 900, 901], 300), ([0, 900, 901, 1800, 1801], 1348.5), ([0, 900, *range(1800, 1900)], 300)],
+    ids=["one outage", "uploads in bursts", "no longer in bursts"],
+)
+def test_only_a_logger_that_uploads_in_bursts_may_pause_for_longer_than_silent_after(arrivals_s, unheard_after_s):
+    tracker = IdleTracker(config_of(equator_toml("a")).fleet, 0)
+    for at_s in arrivals_s:
+        tracker.heard(np.zeros(1, int), at_s)
+    assert [tracker.unheard(arrivals_s[-1] + unheard_after_s + late_s)[0] for late_s in (-1, 1)] == [False, True]
