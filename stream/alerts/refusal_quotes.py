@@ -18,14 +18,15 @@ _QUOTED = 2
 def with_quote(alert: Alert, stored: Alert | None, refusals: Sequence[Refusal]) -> Alert:
     """The engine's alert, with the quote that it should have.
 
-    A revision that has been stored keeps its quote, so a replay changes nothing. So does a later revision with no
-    refusals to show, as after a restart, unless a sensor that was silent has come back and others have not.
+    A revision that has been stored keeps its quote, so a replay changes nothing. A later revision keeps it too,
+    since a restart forgets the refusals, unless the sensor that it names has come back and others have not.
     """
     kept = _split(stored.message)[1] if stored else ""
     if stored and (alert.revision <= stored.revision or alert.end is not None):
         quote = kept
     else:
-        goes_on = stored is not None and stored.end is None and _silent(stored).keys() <= _silent(alert).keys()
+        starts = (_OTHERS, *(f"{_OWN}{sensor} as " for sensor in _silent(alert)))
+        goes_on = stored is not None and stored.end is None and kept.startswith(starts)
         quote = _better(kept if goes_on else "", _quote(alert, refusals))
     return replace(alert, message=_split(alert.message)[0] + quote)
 

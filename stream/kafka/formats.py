@@ -1,17 +1,21 @@
 """What is in our topics' messages. docs/kafka.md describes the public ones."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Self
 
 import msgspec
 import numpy as np
 
+from ...data.day_limit import within_day_limit
 from ...data.fleet import Fleet
 from ...data.formats import Format, upgraded_document
 from ...data.messages import Receipt, Rejection, encode_readings
 from ...data.outlook import Outlook
 from ...data.readings import Readings, groups
 from ...data.records import Alert, AlertChange, What, content_id
+from ...data.refusals import Refused
 from ...models._arrays import Ints
 from ..engine.output import Output
 from ..engine.status import SensorStatus
@@ -20,6 +24,8 @@ from .cluster import MAX_MESSAGE_BYTES, Cluster
 
 ACCEPTED_FORMAT = Format[dict[str, object]](steps=[])
 _EXCERPT_BYTES = 10_000
+# With more, the message might not fit in Kafka.
+_MAX_REFUSALS = 300
 _ROW = np.dtype([("sensor", "<i4"), ("day", "<i4"), ("time_ms", "<i8"), ("ghi", "<f8")])
 _encode = msgspec.json.encode
 
@@ -49,6 +55,7 @@ class RejectMessage(msgspec.Struct):
     reasons: dict[str, int]
     errors: list[Rejection]
     message: str
+    refusals: list[Refused] = []
 
 
 class Status(msgspec.Struct):
@@ -89,8 +96,18 @@ def reading_messages(cluster: Cluster, fleet: Fleet, readings: Readings) -> Iter
     """Readings that index the fleet's sensors, keyed by site."""
     for number, rows in groups(fleet.site_of[readings.sensor]):
         site = fleet.sites[number].id
-        for value in within_limit(lambda part: encode_readings(readings[part]), rows):
+        for value in reading_values(readings[rows]):
             yield Outgoing("readings", cluster.partition_of(site), site.encode(), value)
+
+
+def reading_values(readings: Readings) -> Iterator[bytes]:
+    """The readings in order, in as many messages as the limits on size and on days call for."""
+    for part in within_day_limit(readings):
+        yield from within_limit(partial(_encode_rows, part), np.arange(len(part)))
+
+
+def _encode_rows(readings: Readings, rows: Ints) -> bytes:
+    return encode_readings(readings[rows])
 
 
 def output_messages(output: Output, partition: int) -> Iterator[Outgoing]:
@@ -116,11 +133,24 @@ def accepted_messages(fleet: Fleet, readings: Readings, day: Ints, partition: in
         yield Outgoing("accepted", partition, None, value)
 
 
-def reject_message(message: Message, receipt: Receipt, source: int, partition: int) -> Outgoing:
+def reject_message(
+    message: Message, receipt: Receipt, refusals: list[Refused], source: int, partition: int
+) -> Outgoing:
     excerpt = (message.value or b"")[:_EXCERPT_BYTES].decode(errors="replace")
     counts = receipt.accepted, receipt.rejected, receipt.reasons, receipt.errors
-    reject = RejectMessage(content_id("reject", source, message.offset), source, message.offset, *counts, excerpt)
+    reject = RejectMessage(
+        content_id("reject", source, message.offset), source, message.offset, *counts, excerpt, _shortened(refusals)
+    )
     return Outgoing("rejects", partition, message.key and message.key[:1000], _encode(reject))
+
+
+def _shortened(refusals: list[Refused]) -> list[Refused]:
+    """The first ones, and the rest by reason alone."""
+    rest, counts = refusals[_MAX_REFUSALS:], Counter[str]()
+    for each in rest:
+        counts[each.reason] += each.count
+    examples = {each.reason: each.example for each in rest}
+    return refusals[:_MAX_REFUSALS] + [Refused(None, None, why, count, examples[why]) for why, count in counts.items()]
 
 
 def within_limit(encode: Callable[[Ints], bytes], rows: Ints) -> Iterator[bytes]:

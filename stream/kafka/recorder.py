@@ -4,6 +4,7 @@ import logging
 import sqlite3
 import threading
 import time
+from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Self
@@ -16,6 +17,7 @@ from ...data.errors import UserError
 from ...data.outlook import Outlook
 from ...data.readings import Readings
 from ...data.records import Day, Event, Events
+from ...data.refusal_log import refusals_of
 from ...data.settings import Site
 from ...data.store import Store
 from ...data.store.journal import Entry, readings_entry
@@ -30,10 +32,11 @@ from ..saving import resolve_orphans, save_output
 from .broker_monitor import BrokerMonitor, EndOffsets
 from .clients import Message, Outgoing, PartitionId, Reader, Writer
 from .cluster import Cluster, Topic
-from .formats import Accepted, AlertMessage, Status
+from .formats import Accepted, AlertMessage, RejectMessage, Status
 
-_TOPICS: tuple[Topic, ...] = ("alerts", "events", "days", "accepted", "status")
+_TOPICS: tuple[Topic, ...] = ("alerts", "events", "days", "accepted", "status", "rejects")
 _POLL_S = 0.2
+_REMEMBERED_REJECTS = 50_000
 
 log = logging.getLogger(__name__)
 
@@ -58,6 +61,7 @@ class Recorder:
         }
         self._sensors: dict[str, SensorStatus] = {}
         self._outlooks: dict[str, Outlook] = {}
+        self._reject_ids: OrderedDict[str, None] = OrderedDict()
         self.newest_ms = np.full(len(counters.fleet.sensor_ids), NEVER)
         self.newest_ghi = np.full(len(counters.fleet.sensor_ids), np.nan)
         self._revision = 0
@@ -140,7 +144,7 @@ class Recorder:
         for partition_id, (messages, _) in batches.items():
             for message in messages:
                 try:
-                    self._decode(partition_id[0], message.value or b"", entries, events, output)
+                    self._decode(partition_id[0], message, entries, events, output)
                 except (ValueError, IndexError, msgspec.DecodeError) as error:
                     log.warning(
                         "Skipping offset %d of %s, which no worker wrote: %s", message.offset, partition_id, error
@@ -155,7 +159,10 @@ class Recorder:
         for listener in self.listeners:
             listener(output)
 
-    def _decode(self, topic: Topic, value: bytes, entries: list[Entry], events: list[Event], output: Output) -> None:
+    def _decode(
+        self, topic: Topic, message: Message, entries: list[Entry], events: list[Event], output: Output
+    ) -> None:
+        value = message.value or b""
         if topic == "accepted":
             accepted = Accepted.decode(value)
             readings, day = accepted.unpack()
@@ -166,12 +173,22 @@ class Recorder:
             events.append(msgspec.json.decode(value, type=Event))
         elif topic == "alerts":
             output.alerts.append(msgspec.json.decode(value, type=AlertMessage).as_change())
+        elif topic == "rejects":
+            self._note_reject(msgspec.json.decode(value, type=RejectMessage), message.timestamp_ms)
         elif topic == "days":
             output.days.append(msgspec.json.decode(value, type=Day))
         else:
             status = msgspec.json.decode(value, type=Status)
             self._sensors |= {sensor.id: sensor for sensor in status.sensors}
             self._outlooks[status.site] = status.outlook
+
+    def _note_reject(self, reject: RejectMessage, written_ms: int) -> None:
+        """A worker that replays its partition writes the same rejects again, under the same ids."""
+        if reject.id not in self._reject_ids:
+            self._reject_ids[reject.id] = None
+            if len(self._reject_ids) > _REMEMBERED_REJECTS:
+                self._reject_ids.popitem(last=False)
+            refusals_of(self._store).add("Kafka", reject.refusals, min(written_ms, clock.now_ms()))
 
     def _note_newest(self, readings: Readings) -> None:
         sensor = np.array([self._counters.fleet.sensor_index.get(name, -1) for name in readings.names])[readings.sensor]

@@ -11,14 +11,14 @@ import numpy as np
 
 from ...data.config import Config
 from ...data.errors import UserError, quoted
-from ...data.messages import Receipt, encode_readings
+from ...data.messages import Receipt
 from ...data.readings import Readings
 from ...data.settings import KafkaSettings
 from ..backend import UnavailableError
 from ..backoff import Backoff
 from .clients import Outgoing, Writer
 from .cluster import Cluster
-from .formats import reading_messages, within_limit
+from .formats import reading_messages, reading_values
 
 log = logging.getLogger(__name__)
 
@@ -53,8 +53,7 @@ class KafkaSender:
     def send(self, readings: Readings) -> Receipt:
         """Everything counts as accepted: a worker's rejections go to the rejects topic."""
         if self._fleet is None:
-            values = within_limit(lambda rows: encode_readings(readings[rows]), np.arange(len(readings)))
-            messages = [Outgoing("readings", 0, None, value) for value in values]
+            messages = [Outgoing("readings", 0, None, value) for value in reading_values(readings)]
         else:
             numbers = np.array([self._fleet.sensor_index.get(name, -1) for name in readings.names])[readings.sensor]
             in_fleet = Readings(self._fleet.sensor_ids, numbers, readings.time_ms, readings.ghi)

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from ...data.fleet import Fleet
-from ...data.messages import decode_bodies, decode_readings
+from ...data.messages import Decoded, decode_bodies
 from ...data.readings import Outcome, Readings
 from ...models._arrays import Codes, Floats, Ints
 from ..engine.counters import Counters
@@ -48,8 +48,7 @@ class Shard:
         """Score every message from `self.position` up to `position`. Call `look_ahead` next."""
         logged_ms = np.array([message.timestamp_ms for message in messages], np.int64)
         sent_ms = np.where(logged_ms > 0, np.minimum(logged_ms, now_ms), now_ms)
-        bodies = [message.value or b"" for message in messages]
-        decoded, sizes = decode_bodies(bodies, self._fleet, lambda _, number: int(sent_ms[number]))
+        decoded, sizes = self._decode(messages, sent_ms)
         readings, origin = decoded.readings, np.repeat(np.arange(len(messages)), sizes)[decoded.index]
         own = self._own_number[readings.sensor] >= 0
         arrived_ms = sent_ms[origin[own]]
@@ -71,7 +70,7 @@ class Shard:
             *self._publish(processed.output),
             *accepted_messages(fleet, kept, processed.day[processed.to_store], self._output_partition),
             *reading_messages(self._cluster, self._fleet, readings[~own]),
-            *self._rejects(messages, sizes, origin, outcome, limit),
+            *self._rejects(messages, sent_ms, sizes, origin, outcome, limit),
         ]
 
     def look_ahead(self, now_ms: int) -> list[Outgoing]:
@@ -102,6 +101,10 @@ class Shard:
                 value = msgspec.json.encode(Status(view.site.id, view.outlook, figures[start : start + at_once]))
                 yield Outgoing("status", self._output_partition, view.site.id.encode(), value)
 
+    def _decode(self, messages: Sequence[Message], sent_ms: Ints) -> tuple[Decoded, Ints]:
+        bodies = [message.value or b"" for message in messages]
+        return decode_bodies(bodies, self._fleet, lambda _, number: int(sent_ms[number]))
+
     def _publish(self, output: Output) -> list[Outgoing]:
         self._counters.count_output(output)
         messages = list(output_messages(output, self._output_partition))
@@ -110,10 +113,12 @@ class Shard:
         return messages
 
     def _rejects(
-        self, messages: Sequence[Message], sizes: Ints, origin: Ints, outcome: Codes, limit: Floats
+        self, messages: Sequence[Message], sent_ms: Ints, sizes: Ints, origin: Ints, outcome: Codes, limit: Floats
     ) -> Iterator[Outgoing]:
         good = np.bincount(origin[outcome < Outcome.MALFORMED], minlength=len(messages))
         for number in np.flatnonzero(good < sizes).tolist():
             rows = slice(*origin.searchsorted([number, number + 1]))
-            receipt = decode_readings(messages[number].value or b"", self._fleet).receipt(outcome[rows], limit[rows])
-            yield reject_message(messages[number], receipt, self.partition, self._output_partition)
+            decoded, _ = self._decode([messages[number]], sent_ms[number:])
+            receipt = decoded.receipt(outcome[rows], limit[rows])
+            refusals = decoded.refusals + decoded.screened(outcome[rows], limit[rows], self._fleet)
+            yield reject_message(messages[number], receipt, refusals, self.partition, self._output_partition)

@@ -1,4 +1,5 @@
 import json
+import tracemalloc
 
 import msgspec
 import numpy as np
@@ -45,6 +46,24 @@ def test_stamps_come_in_any_form_with_a_zone(time):
     assert decode(json.dumps({"sensor": "a", "time": time, "ghi": 1}))[0].time_ms.tolist() == [NOON_S * 1000]
 
 
+@pytest.mark.parametrize("time", [NOON_S * 1000 + 250, f"{NOON_S}250", f"{NOON_S}.25"])
+def test_unix_times_may_be_milliseconds_or_in_quotes(time):
+    assert decode(json.dumps({"sensor": "a", "time": time, "ghi": 1}))[0].time_ms.tolist() == [NOON_S * 1000 + 250]
+
+
+@pytest.mark.parametrize("text", ["701.5", " +701.50 ", "7.015E2"])
+def test_a_value_may_be_in_quotes(text):
+    assert decode(A.replace("1.5", f'"{text}"'))[0].ghi.tolist() == [701.5]
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_a_body_may_be_in_a_wide_encoding(encoding):
+    body = f"[\n{A},\n{B}]".encode(encoding)
+    assert decode(body)[0].ghi.tolist() == [1.5, 2]
+    (error,) = decode(body[:-1])[1].errors
+    assert encoding[:6].upper() in error.message
+
+
 @pytest.mark.parametrize("missing", ["null", "NaN", '"NAN"'])
 def test_missing_values_are_accepted(missing):
     readings, receipt = decode(f"[{A.replace('1.5', missing)}, {B}]")
@@ -58,6 +77,10 @@ def test_missing_values_are_accepted(missing):
         (A.replace('"ghi": 1.5', '"ghi" 1.5'), "malformed", "not valid JSON"),
         (A.replace(', "ghi": 1.5', ""), "malformed", "ghi"),
         (A.replace("1.5", '"bright"'), "malformed", "ghi must be a number"),
+        (A.replace("1.5", '"1,5"'), "malformed", "ghi must be a number"),
+        (A.replace("1.5", '"1_5"'), "malformed", "ghi must be a number"),
+        (B.replace(str(NOON_S + 1), '"20240320"'), "no_zone", "has no zone"),
+        (B.replace(str(NOON_S + 1), "202403201200"), "future", "Unix seconds"),
         (A.replace("1.5", "true"), "malformed", "ghi must be a number"),
         (A.replace('"a"', "7"), "malformed", "sensor"),
         (A.replace('"a"', '"\\ud800"').replace("1.5", "NaN"), "malformed", "JSON"),
@@ -90,6 +113,38 @@ def test_all_rejections_are_counted_and_the_first_hundred_explained():
 
 def test_millions_of_lines_of_junk_are_one_rejection():
     assert decode(b"x\n" * 8_000_000)[1].rejected == 1
+
+
+@pytest.mark.parametrize(
+    ("start", "repeated", "end"),
+    [
+        (b"[", b"1,", b"1]"),
+        (b"[", b"{},", b"{}]"),
+        (b"[", b'"sensor",', b"1]"),
+        (b"", b"{}", b""),
+        (b"", b"{}\n", b""),
+        (b"", b"\n", b""),
+        (b'{"sensor": "', b"x", b'", "ghi": 1}'),
+        (b'{"sensor": "a", "ghi": "', b"1", b'"}'),
+        (b'{"sensor": "a", "ghi": NaN, "x": [', b"[],", b"1]}"),
+    ],
+)
+def test_a_large_odd_body_is_one_short_rejection_in_little_memory(start, repeated, end):
+    body = start + repeated * (2**22 // len(repeated)) + end
+    tracemalloc.start()
+    receipt = decode(body)[1]
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak_bytes < 5 * len(body)
+    assert receipt.rejected == 1
+    assert len(msgspec.json.encode(receipt)) < 1000
+
+
+def test_good_readings_go_in_among_any_number_of_bad_ones_that_name_a_sensor():
+    bad = A.replace("1.5", '"err"')
+    decoded = decode_readings(f"[{', '.join([bad, B] * 5000)}]".encode(), FLEET)
+    assert len(decoded.readings) == 5000
+    assert [(each.site, each.sensor, each.count) for each in decoded.refusals] == [("plant", "a", 5000)]
 
 
 @given(

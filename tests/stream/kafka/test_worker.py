@@ -11,6 +11,7 @@ from kafka import KafkaAdminClient, KafkaProducer
 from kafka.admin import ConfigResource
 
 from rampwatch.data.messages import encode_readings
+from rampwatch.models import Station
 from rampwatch.stream.engine.core import Engine
 from rampwatch.stream.kafka.clients import Outgoing, Writer
 from tests.support.engine_runs import final, finish
@@ -33,6 +34,36 @@ def send(fleet, *messages):
 
 def ids(service):
     return {item["id"] for route in ("events", "alerts", "days") for item in service.items(route)}
+
+
+def test_refusals_are_counted_once_and_quoted_and_reversed_messages_are_scored(programs, services):
+    noon_now = Station(0, (12 - time.time() / 3600 % 24) * 15, 1)
+    quiet = equator_toml(["c"], noon_now, "quiet", 'health.silent_after = "5s"')
+    fleet = Fleet(programs, programs.kafka(), equator_toml(), quiet)
+    worker, service = fleet.worker(), fleet.serve(services)
+    eventually(lambda: sharing(worker))
+
+    def counts():
+        return {(each["sensor"], each["reason"]): each["count"] for each in service.items("refusals", sensor="a")}
+
+    home, newest_first = fleet.cluster.partition_of("plant"), [reading("b", 2 - n, 300 * n + 100) for n in range(3)]
+    service.http.post("/v1/readings", content=reading("a", 0, 9999) + b'\n{"sensor": "a", "time": "?", "ghi": 1}')
+    send(fleet, (home, None, b"\n".join([reading("a", n, 9999) for n in range(1, 151)])))
+    send(fleet, (home, None, b"\n".join(newest_first)))
+    expected = {("a", "too_high"): 151, ("a", "bad_time"): 1}
+    eventually(lambda: counts() == expected)
+    assert [event["delta"] for event in eventually(lambda: service.items("events", sensor="b"))] == [-300]
+
+    # As a worker does when it replays its partition.
+    with closing(Writer(fleet.cluster)) as writer:
+        writer.send(Outgoing("rejects", home, None, json.dumps(each).encode()) for each in fleet.messages("rejects"))
+
+    def quoted():
+        send(fleet, (home, None, b'{"sensor": "c", "time": "2024-03-20 12:00", "ghi": 5}'))
+        return [each for each in service.items("alerts", site="quiet", kind="silent") if "no_zone" in each["message"]]
+
+    eventually(quoted)
+    assert counts() == expected
 
 
 def test_poison_and_misplaced_messages_stop_nothing_and_split_no_site(programs, services):
