@@ -79,9 +79,9 @@ def set_pin(config_path: Path, site_id: str | None, version: int | None) -> None
     site = config.site(site_id)
     with Store(config.data_dir) as store:
         if version is None:
-            store.calibrations.promote(site.id, unpin=True)
+            store.calibrations.promote(site.id, unpin=True, now_ms=clock.now_ms())
         else:
-            store.calibrations.pin(site.id, version)
+            store.calibrations.pin(site.id, version, clock.now_ms())
         record = store.calibrations.in_force(site.id)
     if record is None:
         print(f"{site.id} has no calibration yet.")

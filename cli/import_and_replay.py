@@ -170,7 +170,7 @@ def replay_files(paths: list[Path], to: Destination, speed: float, options: Read
             totals = replay(client.send, batches, speed, lambda sent: advance(sent / len(table)))
     _note_rejections(totals.reasons, {reason: f"for example, {text}" for reason, text in totals.examples.items()})
     if totals.late:
-        note("Late readings, older than their sensor's newest, are stored but make no events or alerts")
+        note("Late readings, older than their sensor's newest, make no alerts, and the nightly job finds their events")
     if as_json:
         print_json(totals)
     else:

@@ -15,6 +15,7 @@ from ...models.ramps.calibration import Fitter, Method
 from ...models.ramps.ibedi import EXTREME_DAYS, DegenerateFitError
 from ...models.variability.sky import DarrRange
 from ..usable_days import LeftOutDays, describe_days
+from .backlog import score_backlogs
 from .days import last_finished_date, refresh_days, stored_ramps
 from .retention import apply_retention
 
@@ -86,6 +87,7 @@ def _run_site(store: Store, site: Site, now_ms: int, request: Request) -> Iterat
     # A night with no readings has nothing new to fit, and one stray date can make decades of them.
     nights = [*(date for date in dates if first <= date < last), last]
     is_routine, left_out = request.first is None and request.last is None, LeftOutDays(store, site)
+    problems = _run_each(site, {"scoring late readings": lambda: score_backlogs(store, site, finished)})
     changed_on = None
     if site.drift.classes:
         from .drift import classes_changed_on  # Most sites need not wait for river to load.
@@ -95,14 +97,15 @@ def _run_site(store: Store, site: Site, now_ms: int, request: Request) -> Iterat
     for done, date in enumerate(nights, 1):
         night = _fit_night(store, site, fitter, date, changed_on, left_out, now_ms)
         yield replace(night, as_of=as_of) if is_routine else night, done / len(nights)
-    store.calibrations.promote(site.id)
+    store.calibrations.promote(site.id, now_ms=now_ms)
 
     steps: dict[str, Callable[[], None]] = {"classing earlier days": lambda: _reclass_days(store, site)}
     if is_routine:
         steps["the drift check"] = lambda: _check_drift(store, site, as_of, changed_on, now_ms)
         steps["refreshing the planning files"] = lambda: _refresh_planning(store, site, as_of)
         steps["retention"] = lambda: apply_retention(store, site, finished)
-    if problems := _run_each(site, steps):
+    problems += _run_each(site, steps)
+    if problems:
         in_force = store.calibrations.in_force(site.id)
         standing = f"version {in_force.version} is in force" if in_force else "fixed thresholds stand"
         yield Night(site.id, as_of, "failed", f"{standing}, but {'; and '.join(problems)}"), 1

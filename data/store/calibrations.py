@@ -62,6 +62,18 @@ class Calibrations:
     def in_force(self, site: str) -> CalibrationRecord | None:
         return self._first("(site, version) = (SELECT site, version FROM in_force WHERE site = ?)", [site])
 
+    def in_force_at(self, site: str, time_ms: int) -> CalibrationRecord | None:
+        sql = "SELECT version FROM in_force_since WHERE site = ? AND since <= ? ORDER BY since DESC LIMIT 1"
+        rows = self._database.query(sql, [site, time_ms])
+        return self.version(site, rows[0][0]) if rows else None
+
+    def newest_before(self, site: str, date: dt.date) -> CalibrationRecord | None:
+        """The newest calibration from earlier days than this one, a fitted one before any provisional."""
+        return self._first("site = ? AND as_of < ? ORDER BY provisional, as_of DESC, version DESC", [site, str(date)])
+
+    def version(self, site: str, version: int) -> CalibrationRecord | None:
+        return self._first("site = ? AND version = ?", [site, version])
+
     def changes(self, after_revision: int) -> tuple[list[CalibrationRecord], int]:
         """What has come into force since a revision, and the revision now."""
         rows = self._database.query(
@@ -77,7 +89,7 @@ class Calibrations:
     def is_pinned(self, site: str) -> bool:
         return bool(self._database.query("SELECT 1 FROM in_force WHERE site = ? AND pinned", [site]))
 
-    def promote(self, site: str, unpin: bool = False) -> None:
+    def promote(self, site: str, unpin: bool = False, now_ms: int | None = None) -> None:
         """Put the newest calibration in force, a fitted one before any provisional, unless one is pinned.
 
         One that is dated after the last usable day comes last, since its history has been deleted or found faulty.
@@ -86,15 +98,15 @@ class Calibrations:
         with self._database.transaction():
             newest = self._first(f"site = ? ORDER BY provisional, {outdated}, as_of DESC, version DESC", [site, site])
             if newest is not None and (unpin or not self.is_pinned(site)):
-                self._enforce(site, newest.version, pinned=False)
+                self._enforce(site, newest.version, pinned=False, now_ms=now_ms)
 
-    def pin(self, site: str, version: int) -> None:
+    def pin(self, site: str, version: int, now_ms: int | None = None) -> None:
         with self._database.transaction():
-            if not 0 < version < 2**63 or self._first("site = ? AND version = ?", [site, version]) is None:
+            if not 0 < version < 2**63 or self.version(site, version) is None:
                 raise UserError(
                     f"site {quoted(site)} has no calibration {version}; `rampwatch calibrations` lists them"
                 )
-            self._enforce(site, version, pinned=True)
+            self._enforce(site, version, pinned=True, now_ms=now_ms)
 
     def record_run(self, site: str, status: Status, message: str, now_ms: int) -> None:
         with self._database.transaction() as connection:
@@ -116,8 +128,14 @@ class Calibrations:
             for site, ran, succeeded, status, message in rows
         }
 
-    def _enforce(self, site: str, version: int, pinned: bool) -> None:
+    def _enforce(self, site: str, version: int, pinned: bool, now_ms: int | None) -> None:
         with self._database.transaction() as connection:
+            connection.execute(
+                "INSERT OR REPLACE INTO in_force_since (site, since, version) "
+                "SELECT :site, coalesce(:now, strftime('%s', 'now') * 1000), :version "
+                "WHERE NOT EXISTS (SELECT 1 FROM in_force WHERE site = :site AND version = :version)",
+                {"site": site, "now": now_ms, "version": version},
+            )
             connection.execute(
                 "INSERT INTO in_force (site, version, pinned, revision) "
                 "VALUES (?, ?, ?, (SELECT coalesce(max(revision), 0) + 1 FROM in_force)) "

@@ -24,15 +24,27 @@ class Profiles:
         rows = self._database.query("SELECT date, source FROM profiles WHERE site = ?", [site])
         return {dt.date.fromisoformat(date): source for date, source in rows}
 
-    def save(self, site: str, date: dt.date, source: str, profile: DayProfile | None) -> None:
-        """Record a day's profile, or that it has none because no sensor's day is complete."""
+    def save(self, site: str, date: dt.date, source: str, profile: DayProfile | None, backlog: bool = True) -> None:
+        """Record a day's profile, or that it has none because no sensor's day is complete.
+
+        Args:
+            backlog: Whether the day may hold late readings, and so is to be searched for events.
+        """
         values = [profile.kt, profile.rmsd, json.dumps(profile.darr), _pack(profile)] if profile else [None] * 4
         with self._database.transaction() as connection:
             connection.execute(
-                "INSERT OR REPLACE INTO profiles (site, date, source, kt, rmsd, darr, ramps) "
-                "VALUES (?, ?, ?, ?, ?, ?, ?)",
-                [site, str(date), source, *values],
+                "INSERT OR REPLACE INTO profiles (site, date, source, backlog, kt, rmsd, darr, ramps) "
+                "VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+                [site, str(date), source, backlog, *values],
             )
+
+    def backlog_dates(self, site: str) -> list[dt.date]:
+        rows = self._database.query("SELECT date FROM profiles WHERE site = ? AND backlog ORDER BY date", [site])
+        return [dt.date.fromisoformat(date) for (date,) in rows]
+
+    def clear_backlog(self, site: str, date: dt.date) -> None:
+        with self._database.transaction() as connection:
+            connection.execute("UPDATE profiles SET backlog = 0 WHERE site = ? AND date = ?", [site, str(date)])
 
     def forget(self, site: str, date: dt.date) -> None:
         with self._database.transaction() as connection:

@@ -6,8 +6,9 @@ from typing import get_args
 
 import msgspec
 
+from ...models.solar.station import to_ms
 from ...models.variability.sky import DarrRange, SkyClass, sky_class
-from ..records import Alert, Day
+from ..records import Alert, Day, Event, Events
 from .database import Database
 from .events import EventStore
 from .record_table import Table
@@ -19,6 +20,14 @@ class Results:
         self.events = events
         self.alerts = Table(database, "alerts", Alert, ["start", "id"])
         self.days = Table(database, "days", Day, ["date", "site", "sensor"])
+
+    def replace_events(self, outdated: Sequence[Event], added: Sequence[Event]) -> None:
+        """`outdated` are events that a query has returned. They are in another database, so this is two commits."""
+        keys = [(event.site, to_ms(event.start.timestamp()), event.id) for event in outdated]
+        with self.events.database.transaction() as connection:
+            connection.executemany("DELETE FROM events WHERE site = ? AND start = ? AND id = ?", keys)
+        self.events.add(Events.of(added))
+        self.events.index()
 
     def save_alerts(self, alerts: Sequence[Alert]) -> list[bool]:
         """Save those that supersede what is stored, and say which. One stays acknowledged unless it is worse."""
