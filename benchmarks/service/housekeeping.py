@@ -58,7 +58,9 @@ def nightly_seconds(store, sites):
             )
     began_s = time.perf_counter()
     nights = list(run_nightly(store, sites, (LAST_DAY + 2) * DAY_MS, Request()))
-    assert {night.message for night in nights} == {f"fitted on {HISTORY_DAYS} days"}, nights[0].message
+    assert {night.message.partition(",")[0] for night in nights} == {f"fitted on {HISTORY_DAYS} days"}, nights[
+        0
+    ].message
     return (time.perf_counter() - began_s) / len(sites), first_night_s
 
 

@@ -280,9 +280,10 @@ def _check_scoring(
         else:
             for window in range(delta.shape[1]):
                 has_ramp |= not np.isnan(delta[new_row, window])
+            # A gap that refused readings have left says nothing of the logger's rhythm.
+            is_own_gap, state["was_refused"] = slot[i] - state["slot"] > 1 and not state["was_refused"], False
             is_uneven = _follow_unscored(state, slot[i], has_ramp, step_ms)
-            was_refused, state["was_refused"] = state["was_refused"], False
-            if rhythm_cause[new_row] != _NO_CAUSE and (not was_refused or cause == rhythm_cause[new_row]):
+            if rhythm_cause[new_row] == _HELD or (rhythm_cause[new_row] == _SLOW and (is_own_gap or cause == _SLOW)):
                 cause, figure = rhythm_cause[new_row], round_interval(interval[new_row] * step_ms / 1000)
                 state["interval_s"] = figure
             elif is_uneven:

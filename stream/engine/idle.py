@@ -53,8 +53,8 @@ class IdleTracker:
         return np.asarray(self._since_s(now_s) > np.maximum(self._silent_after_s, due_s))
 
     def _since_s(self, now_s: float) -> Floats:
-        return now_s - np.nan_to_num(self._arrived_s, nan=self._started_s)
+        return np.asarray(now_s - np.nan_to_num(self._arrived_s, nan=self._started_s))
 
     def _in_burst(self, sensor: Ints | slice) -> Bools:
         """Whether the sensor's last readings came soon after a pause."""
-        return self._arrived_s[sensor] - self._resumed_s[sensor] <= _PAUSE_S
+        return np.asarray(self._arrived_s[sensor] - self._resumed_s[sensor] <= _PAUSE_S)

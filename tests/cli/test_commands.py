@@ -107,7 +107,9 @@ def test_the_demo_has_a_high_sun_at_any_hour_of_the_year():
 @pytest.mark.slow
 def test_a_wheel_installs_outside_the_checkout_and_runs_the_demo(tmp_path):
     source = shutil.copytree(
-        ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "*.egg-info", "build", "*cache*", "node_modules")
+        ROOT,
+        tmp_path / "source",
+        ignore=shutil.ignore_patterns(".*", "*.egg-info", "build", "__pycache__", "node_modules"),
     )
     subprocess.run(
         [sys.executable, "-m", "build", "--wheel", "--no-isolation", source], check=True, capture_output=True

@@ -99,7 +99,10 @@ def test_a_missed_night_is_made_up_and_new_and_pinned_versions_apply_with_no_res
     rampwatch("import", "history.csv", cwd=write_config(tmp_path, equator_toml(station=EQUATOR_MINUTES)))
     service = services.start(tmp_path)
     eventually(lambda: service.items("sites")[0]["calibration"])
-    assert eventually(lambda: service.items("sites")[0]["nightly"])["message"] == "fitted on 12 days"
+    assert (
+        eventually(lambda: service.items("sites")[0]["nightly"])["message"]
+        == "fitted on 12 days, 2024-03-20 to 2024-03-31"
+    )
 
     def scored_by(date):
         service.post(readings_of(frame.loc[date]))
