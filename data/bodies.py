@@ -94,8 +94,9 @@ def _pieces(body: bytes, named: int, most: int) -> list[bytes]:
             with suppress(*_UNREADABLE):
                 return [bytes(raw) for raw in _decode_raw(body)[: most + 1]]
         return _BETWEEN_OBJECTS.split(body[1:].removesuffix(b"]").rstrip(b", \t\r\n"), most)
-    is_indented = _LINE_ENDS.split(body, 1)[0].strip() == b"{"
-    return (_BETWEEN_OBJECTS if is_indented else _LINE_ENDS).split(body, most)
+    if _LINE_ENDS.split(body, 1)[0].strip() == b"{":
+        return _BETWEEN_OBJECTS.split(body, most)
+    return [line.rstrip(b", \t") for line in _LINE_ENDS.split(body, most)]
 
 
 def _parse_each(pieces: list[bytes]) -> Parsed:

@@ -28,6 +28,7 @@ def decode(body):
         f"{A}\n{B}",
         f"\ufeff\r\n{A}\r\n\r\n{B}\r\n",
         f"[{A}, {B},]",
+        f"{A},\n{B},",
         json.dumps([json.loads(A), json.loads(B) | {"unit": {"name": "W/m2"}}], indent=2),
         json.dumps(json.loads(A), indent=2) + "\n" + json.dumps(json.loads(B), indent=2),
     ],
