@@ -3,9 +3,15 @@
 import numpy as np
 
 from tests.support.measured import BROOKHAVEN, OAHU, SACRAMENTO, SEATTLE
-from tests.support.sensor_faults import FAULTS, alerts_for, solar_day
+from tests.support.sensor_faults import FAULTS, alerts_for, solar_day, wrapped
 
 SETS = SEATTLE, SACRAMENTO, BROOKHAVEN, OAHU
+# The sky decides whether one day can show these.
+HARDER_FAULTS = {
+    "one hour late": ("misaligned", lambda day, _: day.shift(freq="1h")),
+    "ceiling at 70%": ("saturated", lambda day, _: day.clip(upper=round(0.7 * day.max().item(), 1))),
+    "wraps at 50%": ("out_of_range", lambda day, _: wrapped(day, 0.5 * day.max().item())),
+}
 
 
 def main():
@@ -17,9 +23,7 @@ def main():
         days[dataset] = [
             solar_day(dataset, dates[n]) for n in np.unique(np.linspace(0, len(dates) - 1, 60).astype(int))
         ]
-    for name, (kind, inject) in (
-        FAULTS | {"one hour late": ("misaligned", lambda day, _: day.shift(freq="1h"))}
-    ).items():
+    for name, (kind, inject) in (FAULTS | HARDER_FAULTS).items():
         cells = []
         for dataset in SETS:
             found = [

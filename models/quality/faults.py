@@ -1,7 +1,7 @@
 """The kinds of sensor fault. docs/alerts.md gives their rules and remedies."""
 
 import datetime as dt
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -10,7 +10,9 @@ import numpy as np
 from .._arrays import Records
 from ..solar.station import Station, date_to_day, to_ms
 
-FaultKind = Literal["silent", "stuck", "clock_skew", "wrong_unit", "misaligned", "unscored"]
+FaultKind = Literal[
+    "silent", "stuck", "clock_skew", "wrong_unit", "misaligned", "unscored", "covered", "saturated", "out_of_range"
+]
 Cause = Literal[
     "silent",
     "skew",
@@ -25,6 +27,12 @@ Cause = Literal[
     "held",
     "uneven",
     "late",
+    "covered",
+    "frozen_at_highest",
+    "ceiling",
+    "too_low",
+    "too_high",
+    "offset",
 ]
 
 KIND_OF: Mapping[Cause, FaultKind] = {
@@ -41,7 +49,15 @@ KIND_OF: Mapping[Cause, FaultKind] = {
     "held": "unscored",
     "uneven": "unscored",
     "late": "unscored",
+    "covered": "covered",
+    "frozen_at_highest": "stuck",
+    "ceiling": "saturated",
+    "too_low": "out_of_range",
+    "too_high": "out_of_range",
+    "offset": "silent",
 }
+# The first release reported these faults under a broader kind, and a list of kinds written for it still means them.
+_BROADER_KIND: Mapping[str, FaultKind] = {"covered": "wrong_unit", "saturated": "stuck", "out_of_range": "silent"}
 
 #: What a tracker's inner loop writes. `cause` indexes that tracker's own causes.
 TRANSITION = np.dtype([("row", "i8"), ("cause", "i8"), ("on", "?"), ("time_ms", "i8"), ("figure", "f8")])
@@ -55,8 +71,8 @@ class FaultTransition(NamedTuple):
         cause: What is or was wrong.
         on: True if the fault began, and False if it ended.
         time_ms: When that happened, Unix milliseconds. It can be well before that reading.
-        figure: The evidence: seconds for a clock skew or a rhythm, a share of clear sky if too faint, and
-            otherwise W/m².
+        figure: The evidence: seconds for a clock skew or a rhythm, a share of clear sky if too faint or
+            covered, and otherwise W/m².
     """
 
     row: int
@@ -64,6 +80,11 @@ class FaultTransition(NamedTuple):
     on: bool
     time_ms: int
     figure: float
+
+
+def is_listed(kind: str, kinds: Collection[str]) -> bool:
+    """Whether a configured list of kinds asks for this one, by its own name or by that of a broader kind."""
+    return kind in kinds or _BROADER_KIND.get(kind) in kinds
 
 
 def as_transitions(records: Records, causes: Sequence[Cause]) -> list[FaultTransition]:
@@ -85,8 +106,8 @@ class Fault:
     """A span in which a sensor cannot be trusted. The rules that find one are ours, and are in docs/alerts.md.
 
     Attributes:
-        kind: "stuck", "wrong_unit" or "misaligned". The live service also finds "silent", "clock_skew" and
-            "unscored".
+        kind: "stuck", "saturated", "covered", "out_of_range", "wrong_unit" or "misaligned"; or "silent" while
+            a negative offset leaves no usable value. The live service also finds "clock_skew" and "unscored".
         start: When it began, UTC.
         end: When it ended, UTC, or None if it goes on.
 
@@ -107,10 +128,16 @@ class Fault:
 
 
 def fault_on(date: dt.date, station: Station, faults: Iterable[Fault]) -> FaultKind | None:
-    """The kind of the first fault that overlaps that solar day at the station, or None."""
+    """The kind of the first fault that overlaps that solar day at the station, or None.
+
+    A silence does not count, since it already lowers the day's coverage. Any other kind comes before "out_of_range",
+    which is often only the first sign of it.
+    """
 
     def day_at(time: dt.datetime) -> int:
         return station.day_at(to_ms(time.timestamp()))
 
     day = date_to_day(date)
-    return next((f.kind for f in faults if day_at(f.start) <= day and (f.end is None or day <= day_at(f.end))), None)
+    overlapping = (f for f in faults if day_at(f.start) <= day and (f.end is None or day <= day_at(f.end)))
+    kinds = [fault.kind for fault in overlapping if fault.kind != "silent"]
+    return min(kinds, key=lambda kind: kind == "out_of_range", default=None)

@@ -1,4 +1,4 @@
-"""Finds irradiance that the sun cannot account for: a wrong unit, a dead sensor, or a day at the wrong time.
+"""Finds irradiance that the sun cannot account for: a wrong unit, a dead or covered sensor, or a shifted day.
 
 The rules are ours. They apply to each quarter of an hour (a "quarter"), so that no cloud edge or single bad value
 decides anything. GHI is global horizontal irradiance.
@@ -8,13 +8,14 @@ import math
 
 import numpy as np
 
-from .._arrays import NEVER, Floats, Ints, Records, State, compiled
+from .._arrays import NEVER, Bools, Codes, Floats, Ints, Records, State, compiled
 from ..solar.station import DAY_MS, to_ms
 from ..solar.sun import Sun
 from .faults import TRANSITION, Cause, FaultTransition, as_transitions
+from .out_of_range import OutOfRangeTracker, sides_of
 
-_CAUSES: tuple[Cause, ...] = ("dark", "kilowatts", "lux", "too_bright", "too_faint", "misaligned")
-_DARK, _KILOWATTS, _LUX, _TOO_BRIGHT, _TOO_FAINT, _MISALIGNED = range(6)
+_CAUSES: tuple[Cause, ...] = ("dark", "kilowatts", "lux", "too_bright", "too_faint", "misaligned", "covered")
+_DARK, _KILOWATTS, _LUX, _TOO_BRIGHT, _TOO_FAINT, _MISALIGNED, _COVERED = range(7)
 _CAUSE_COUNT = len(_CAUSES)
 _QUARTER_MS = 900_000
 _HOUR_MS = 3_600_000
@@ -35,6 +36,8 @@ _MAX_ENHANCEMENT = 1.6
 # Daylight has about 115 lux for each W/m². Even under thick cloud, readings in lux are more than this many times the
 # extraterrestrial irradiance.
 _LUX_RATIO = 6.0
+# Even the dullest day has a quarter with more than this share of clear sky.
+_COVERED_RATIO = 0.08
 # How many quarters of evidence it takes to raise most faults, and to raise "dark".
 _QUARTERS, _DARK_QUARTERS = 2, 4
 # A day is checked for faintness once it has readings with the sun up for this long, and for this many steps.
@@ -71,6 +74,7 @@ _DAY = np.dtype(
         ("judged", "?"),  # Whether the day has been checked for faintness.
         ("faint_days", "i8"),  # Consecutive days that were too faint.
         ("clean_days", "i8"),  # Consecutive days with no excess.
+        ("has_worked", "?"),  # Whether any quarter, on any day, has had a believable amount of light.
     ]
 )
 # The state of one cause at one sensor.
@@ -99,22 +103,32 @@ class PlausibilityTracker:
         self._quarters, self._days = np.zeros(sensors, _QUARTER), np.zeros(sensors, _DAY)
         self._fault_states = np.zeros((sensors, _CAUSE_COUNT), _FAULT_STATE)
         self._days["day"] = NEVER
-        self.state: State = {"light_quarters": self._quarters, "light_days": self._days, "light": self._fault_states}
+        self._out_of_range = OutOfRangeTracker(sensors, step_s)
+        self.state: State = {
+            "light_quarters": self._quarters,
+            "light_days": self._days,
+            # A stored array keeps its shape, and "light" has six causes.
+            "light": self._fault_states[:, :_COVERED],
+            "light_covered": self._fault_states[:, _COVERED:],
+        } | self._out_of_range.state
 
     def update(self, sensor: Ints, ghi: Floats, sun: Sun) -> list[FaultTransition]:
         """Add readings in W/m², and return the faults that began or ended.
 
-        Each sensor's slots must increase. Include the values above the physical limit, since they are evidence.
+        Each sensor's slots must increase. Include the values outside the physical limits, since they are evidence.
         """
         transitions = np.empty(_CAUSE_COUNT * len(sensor), TRANSITION)
+        side, explained = sides_of(ghi, sun), np.zeros(len(sensor), np.bool_)
         count = _check_plausibility(
             self._quarters,
             self._days,
             self._fault_states,
             transitions,
+            explained,
             self._step_ms,
             sensor,
             ghi,
+            side,
             sun.slot,
             sun.day,
             sun.sunrise_ms,
@@ -124,7 +138,8 @@ class PlausibilityTracker:
             sun.normal,
             sun.clear_sky,
         )
-        return as_transitions(transitions[:count], _CAUSES)
+        out_of_range = self._out_of_range.update(sensor, ghi, sun, side, explained)
+        return sorted(as_transitions(transitions[:count], _CAUSES) + out_of_range, key=lambda each: each.row)
 
 
 @compiled
@@ -133,9 +148,11 @@ def _check_plausibility(
     days: Records,
     fault_states: Records,
     transitions: Records,
+    explained: Bools,
     step_ms: int,
     sensor: Ints,
     ghi: Floats,
+    side: Codes,
     slot: Ints,
     day: Ints,
     sunrise_ms: Ints,
@@ -149,7 +166,9 @@ def _check_plausibility(
     # A long interval's mean includes a higher sun than the one at its middle. The earth turns 2π a day.
     cos_zenith_margin = 2 * math.pi * step_ms / 4 / _DAY_MS
     for i, row in enumerate(sensor):
-        if not np.isfinite(ghi[i]):
+        for cause in (_LUX, _TOO_BRIGHT, _MISALIGNED):
+            explained[i] |= fault_states[row, cause]["on"]
+        if not np.isfinite(ghi[i]) or side[i] < 0:
             continue
         quarter, today, time_ms = quarters[row], days[row], slot[i] * step_ms
         if time_ms // _QUARTER_MS != quarter["start_ms"] // _QUARTER_MS or today["day"] == _NEVER:
@@ -225,6 +244,9 @@ def _check_quarter(quarter: np.void, today: np.void, faults: Records, step_ms: i
         today["peak"] = max(today["peak"], mean / clear_sky)
         if mean / clear_sky > _MAX_ENHANCEMENT * _faint_ratio(step_ms):
             _set_fault(faults[_TOO_FAINT], False, faults[_TOO_FAINT]["until_ms"], mean)
+        if mean / clear_sky > _MAX_ENHANCEMENT * _COVERED_RATIO:
+            _set_fault(faults[_COVERED], False, faults[_COVERED]["until_ms"], mean)
+            today["has_worked"] |= mean / clear_sky > _faint_ratio(step_ms) and not excess
     if clear_sky > _SUN_HIGH:
         # A misaligned sensor reports its night while the sun is high, which does not make it dead.
         unlit = highest < _NO_LIGHT and not faults[_MISALIGNED]["on"]
@@ -239,14 +261,7 @@ def _check_day(today: np.void, faults: Records, step_ms: int, ended: bool) -> No
     sunny = today["sunny_ms"] >= max(_MIN_SUNNY_MS, _MIN_SUNNY_STEPS * step_ms)
     if sunny and not today["judged"]:
         today["judged"] = True
-        explained = faults[_KILOWATTS]["on"] or faults[_DARK]["on"] or faults[_MISALIGNED]["on"]
-        faint = today["peak"] < _faint_ratio(step_ms) and not explained
-        today["faint_days"] = today["faint_days"] + 1 if faint else 0
-        if faint:
-            faults[_TOO_FAINT]["until_ms"] = today["sunset_ms"] - _HOUR_MS
-        needed = _faint_days_needed(step_ms)
-        if today["faint_days"] >= needed:
-            _set_fault(faults[_TOO_FAINT], True, today["sunrise_ms"] - (needed - 1) * _DAY_MS, today["peak"])
+        _check_faintness(today, faults, step_ms)
     if ended and today["excess"]:
         today["clean_days"] = 0
     elif ended and today["sunny_ms"]:
@@ -255,6 +270,23 @@ def _check_day(today: np.void, faults: Records, step_ms: int, ended: bool) -> No
             last_sunset_ms = today["sunset_ms"] - today["clean_days"] * _DAY_MS
             _set_fault(faults[_MISALIGNED], False, last_sunset_ms, np.nan)
             _set_fault(faults[_TOO_BRIGHT], False, last_sunset_ms, np.nan)
+
+
+@compiled
+def _check_faintness(today: np.void, faults: Records, step_ms: int) -> None:
+    explained = faults[_KILOWATTS]["on"] or faults[_DARK]["on"] or faults[_MISALIGNED]["on"]
+    fits_unit = today["peak"] < _faint_ratio(step_ms) and not explained
+    fits_cover = today["peak"] < _COVERED_RATIO and not explained
+    # Snow falls more often than a working logger changes its unit.
+    covered = fits_cover and (today["has_worked"] or not fits_unit) and not faults[_TOO_FAINT]["on"]
+    faint = fits_unit and not covered and not faults[_COVERED]["on"]
+    today["faint_days"] = today["faint_days"] + 1 if faint else 0
+    if covered or faint:
+        fault = faults[_COVERED if covered else _TOO_FAINT]
+        fault["until_ms"] = today["sunset_ms"] - _HOUR_MS
+        needed = 1 if fits_cover else _faint_days_needed(step_ms)
+        if covered or today["faint_days"] >= needed:
+            _set_fault(fault, True, today["sunrise_ms"] - (needed - 1) * _DAY_MS, today["peak"])
 
 
 @compiled

@@ -51,6 +51,27 @@ _ROWS = (
         raised_by="engine",
     ),
     AlertKind(
+        name="saturated",
+        title="Saturated sensor",
+        advice="Widen the logger's input range, or lower the amplifier's gain.",
+        alertmanager_name="SensorFault",
+        raised_by="engine",
+    ),
+    AlertKind(
+        name="covered",
+        title="Covered sensor",
+        advice="Clear the dome of snow, frost or dirt.",
+        alertmanager_name="SensorFault",
+        raised_by="engine",
+    ),
+    AlertKind(
+        name="out_of_range",
+        title="Impossible values",
+        advice="Check the logger's number format and scale, and the sensor's wiring.",
+        alertmanager_name="SensorFault",
+        raised_by="engine",
+    ),
+    AlertKind(
         name="clock_skew",
         title="Clock skew",
         advice="Set the logger's clock, and check its time zone.",
@@ -60,7 +81,7 @@ _ROWS = (
     AlertKind(
         name="wrong_unit",
         title="Wrong unit",
-        advice="Set the sensor's unit or scale in the configuration.",
+        advice="Find out what the logger sends, and set the sensor's unit or scale if it differs.",
         alertmanager_name="SensorFault",
         raised_by="engine",
     ),
@@ -73,7 +94,7 @@ _ROWS = (
     ),
     AlertKind(
         name="unscored",
-        title="Readings not scored",
+        title="Not fully scored",
         advice="Some ramps go unseen until the site's settings match the logger.",
         alertmanager_name="UnscoredSensor",
         raised_by="engine",

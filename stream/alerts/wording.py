@@ -45,6 +45,8 @@ def describe_faults(site: Site, faults: Sequence[SensorFault]) -> str:
         where = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
     figure = faults[0].figure or 0.0
     value = f"{figure:,.0f}" if abs(figure) >= 100 else f"{figure:.3g}"
+    faint = f"values stay under {figure + 0.005:.0%} of clear sky all day at {where}"
+    impossible = f"impossible values such as {value} W/m² are being refused at {where}"
     set_step = f'set step = "{figure:g}s" for the site'
     text = {
         "slow": f"readings come every {figure:g} s at {where}, so no shorter ramp is seen; {set_step}, "
@@ -58,11 +60,20 @@ def describe_faults(site: Site, faults: Sequence[SensorFault]) -> str:
         "silent": f"no usable reading is coming from {where}",
         "skew": f"stamps are {describe_span(abs(figure))} {'ahead' if figure > 0 else 'behind'} at {where}",
         "frozen": f"the reading is stuck at {value} W/m² at {where}",
-        "dark": f"no light is read with the sun up at {where}",
+        "frozen_at_highest": f"the reading is stuck at {value} W/m², its highest, at {where}; it has frozen, or the "
+        "logger can read no higher",
+        "ceiling": f"readings top out at a ceiling of {value} W/m² at {where}, so ramps above it are not seen",
+        "dark": f"no light is read with the sun up at {where}; look for snow or a cover on the dome first",
+        "covered": f"{faint}; the dome is probably covered, as by snow",
+        "too_low": f"{impossible}; if only bright light gives them, the logger's number wraps to negative and the "
+        "values between them are wrong too; otherwise check the sensor's polarity and its zero",
+        "offset": f"no usable reading is coming from {where}: values near {value} W/m² are refused as too low; under "
+        "a storm, the sensor's zero offset can outweigh the light",
+        "too_high": f"{impossible}; they are brighter than the sun can give at that time",
         "kilowatts": f"values near {value} look like kW/m², not W/m², at {where}",
         "lux": f"values near {value} look like lux, not W/m², at {where}",
         "too_bright": f"values near {value} are brighter than the sun, as kJ/m² an hour would be, at {where}",
-        "too_faint": f"values stay under {figure + 0.005:.0%} of clear sky all day, as kJ/m² would, at {where}",
+        "too_faint": f"{faint}; the dome may be covered, as by snow, or else the values may be in kJ/m²",
         "misaligned": f"the day does not line up with the sun: {value} W/m² with the sun low or down at {where}",
     }[faults[0].cause]
     return f"{site.id}: {text}{' (simulated)' if site.simulated else ''}"

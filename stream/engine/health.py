@@ -10,7 +10,7 @@ from ...data.alert_life_cycle import change_between, reopens
 from ...data.fleet import Fleet
 from ...data.records import Alert, AlertChange, SensorFault, content_id, finite
 from ...data.settings import Site
-from ...models.quality.faults import KIND_OF, FaultKind, FaultTransition
+from ...models.quality.faults import KIND_OF, FaultKind, FaultTransition, is_listed
 from ...models.solar.station import to_datetime
 from ..alerts.wording import describe_faults
 
@@ -99,7 +99,8 @@ class Health:
             number, kind = int(self._fleet.site_of[sensor]), KIND_OF[transition.cause]
             site, name = self._fleet.sites[number], self._fleet.sensor_ids[sensor]
             episode, key = self.episodes.get((number, kind)), f"{transition.cause} {name}"
-            if kind not in site.health.checks or transition.on == (episode is not None and key in episode.standing):
+            is_standing = episode is not None and key in episode.standing
+            if not is_listed(kind, site.health.checks) or transition.on == is_standing:
                 continue
             if episode is None or (transition.on and episode.is_over(site, transition.time_ms)):
                 episode = self.episodes[number, kind] = FaultEpisode(site.id, kind, transition.time_ms)
@@ -142,7 +143,7 @@ class Health:
         """A fault ends if its check is now off, or its sensor is not among those whose state was `kept`."""
         for episode in episodes:
             if (number := self._fleet.site_index.get(episode.site)) is not None:
-                checked = episode.kind in self._fleet.sites[number].health.checks
+                checked = is_listed(episode.kind, self._fleet.sites[number].health.checks)
                 for key, fault in list(episode.standing.items()):
                     if not checked or fault.sensor not in kept:
                         episode.end(key, max(newest_ms[episode.site], episode.opened_ms))

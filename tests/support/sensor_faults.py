@@ -16,8 +16,21 @@ def health(output):
     return [alert for alert in final_alerts(output) if alert.kind != "ramp"]
 
 
-def alerts_for(station, frame, extra=""):
+def every_alert_for(station, frame, extra=""):
     return health(finish(Engine(config_of(site_toml("s", station, frame.columns, extra)).fleet), readings_of(frame)))
+
+
+def alerts_for(station, frame, extra=""):
+    """The diagnosis: without the alerts for impossible values that ended, if a wrong unit or time explained them."""
+    alerts = every_alert_for(station, frame, extra)
+    if not any(alert.kind in ("wrong_unit", "misaligned") for alert in alerts):
+        return alerts
+    return [alert for alert in alerts if alert.kind != "out_of_range" or alert.end is None]
+
+
+def wrapped(frame, limit):
+    """As a signed number would hold it, if its largest value stood for `limit` W/m²."""
+    return (frame + limit) % (2 * limit) - limit
 
 
 def midday(frame, value, minutes=90):
