@@ -16,6 +16,11 @@ MARKUP = "<img src=x onerror=\"document.title='pwned'\">&amp;/#'"
 SENSOR = "<b>x</b>%{y}"
 
 
+def at_noon(step_s):
+    """A station where it is noon now."""
+    return Station(0, (12 - time.time() / 3600 % 24) * 15, step_s)
+
+
 class Plant:
     def __init__(self, folder, services):
         self.folder, self._services, self._port = folder, services, free_port()
@@ -23,7 +28,7 @@ class Plant:
             self.frame = OAHU.frame().loc["2010-03-23 12:00":, ["DH3", "DH8"]]
         else:
             self.frame = simulated(OAHU.station, 2, ("DH3", "DH8"), dt.date(2010, 3, 23), coverage=0.4)
-        noon = Station(0, (12 - time.time() / 3600 % 24) * 15, 1)
+        noon = at_noon(step_s=1)
         fleet = (site_toml(f"site {n}", noon, [f"s{n}"], "health.checks = []") for n in range(997))
         places = {"west": (-300, 0), "north": (0, 200), "middle": (0, 0), "east": (300, 0)}
         on = 'forecast = { probability = true, motion = true }\nplant = { rating = "8MW" }\nhealth.stale_after = "5min"'

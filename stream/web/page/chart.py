@@ -7,11 +7,12 @@ import numpy as np
 
 from ....data.readings import Readings
 from ....data.records import CalibrationRecord, classes_for
+from ....data.sensor_series import sensor_series
 from ....data.settings import Site
 from ....data.store import Store
 from ....models._arrays import Floats, Ints, mean_of_rows
 from ....models.ramps.scoring import CLASS_NAMES, MODERATE
-from ....models.series import Series
+from ....models.solar.slots import HOLDS_FOR_MS
 from ....models.solar.station import DAY_MS, day_to_date, to_ms
 from ....models.solar.sun import locate_sun
 from ....models.thinning import bins_of, peak_rows, thin_line
@@ -53,13 +54,17 @@ def chart(
     (from_ms, until_ms), station = span, site.station
     # Ramps and wavelets at the left edge reach back this far.
     lead_ms = from_ms - max(to_ms(window_s), 2 ** level_count(station.step_s) * station.step_ms) - station.step_ms
+    # A value that is sent on change is held from the reading before the span up to the one after it.
+    margin_ms = HOLDS_FOR_MS if sensor in site.on_change else 0
     dates: list[dt.date] = [day_to_date(day) for day in range(station.day_of(from_ms), station.day_of(until_ms) + 1)]
     readings = Readings.join([cache.readings(site.id, sensor, date) for date in dates])
-    readings = readings[(readings.time_ms >= lead_ms) & (readings.time_ms <= until_ms + station.step_ms)]
-    series = Series(station, readings.time_ms.astype("datetime64[ms]"), readings.ghi)
+    readings = readings[
+        (readings.time_ms >= lead_ms - margin_ms) & (readings.time_ms <= until_ms + station.step_ms + margin_ms)
+    ]
+    series = sensor_series(site, sensor, readings)
 
     time_ms = series.time.as_unit("ms").asi8
-    shown = slice(int(time_ms.searchsorted(from_ms)), None)
+    shown = slice(int(time_ms.searchsorted(from_ms)), int(time_ms.searchsorted(until_ms + station.step_ms, "right")))
     time_ms, ghi, delta = time_ms[shown], series.ghi[shown], series.ramps(window_s)[shown]
     classes = classes_for(calibration, window_s)
     scores, span_ms = classes.score(delta), until_ms - from_ms

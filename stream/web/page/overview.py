@@ -13,18 +13,22 @@ from msgspec.structs import replace
 
 from ....data import clock
 from ....data.records import Alert, Mute, finite
+from ....data.refusal_log import refusals_of
 from ....data.settings import Site
 from ....data.store import Store
-from ....models._arrays import NEVER, Bools, Floats
+from ....models._arrays import NEVER, Bools, Floats, Ints
+from ....models.solar.slots import HOLDS_FOR_MS
 from ....models.solar.station import DAY_MS, to_ms
 from ....models.solar.sun import SunTables
 from ...backend import Backend
 
 #: Worst first.
-State = Literal["critical", "warning", "stale", "acknowledged", "muted", "ok", "night"]
+State = Literal["critical", "warning", "refused", "stale", "acknowledged", "muted", "ok", "night"]
 _RANK = {state: rank for rank, state in enumerate(get_args(State))}
 # However many pages are open, the fleet is summed up only this often.
 _FRESH_FOR_S = 0.2
+# A reading arrives up to this long after its stamp, in the usual course of things.
+_DELAY_MS = 10_000
 
 
 class SiteSummary(Struct):
@@ -66,6 +70,9 @@ class Overview:
         self._sun = SunTables([site.station for site in sites])
         # A mean over an interval can be stamped at its start, and is then two steps old before the next comes.
         self.stale_after_ms = np.array([to_ms(site.health.stale_after + 2 * site.step) for site in sites])
+        on_change = np.array([sensor in site.on_change for site in sites for sensor in site.sensor_ids])
+        #: For each sensor, the age at which its newest reading is overdue.
+        self.overdue_ms = self.stale_after_ms[self._fleet.site_of] + on_change * HOLDS_FOR_MS
         self._by_name = {site.id: rank for rank, site in enumerate(sorted(sites, key=_natural_order))}
         self._lock = threading.Lock()
         self._made_s, self._summaries = -math.inf, dict[str, SiteSummary]()
@@ -85,8 +92,8 @@ class Overview:
     def _summarise(self) -> list[SiteSummary]:
         fleet, now_ms = self._fleet, clock.now_ms()
         time_ms, ghi = self._backend.newest()
-        fresh = now_ms - time_ms <= self.stale_after_ms[fleet.site_of]
-        valued = fresh & ~np.isnan(ghi)
+        fresh = now_ms - time_ms <= self.overdue_ms
+        valued, refused = fresh & ~np.isnan(ghi), self._refused(time_ms, now_ms)
 
         def by_site(values: Floats | Bools) -> list[float]:
             return list(np.add.reduceat(values, fleet.first_sensor, dtype=float).tolist())
@@ -96,10 +103,12 @@ class Overview:
         for alert in sorted(self._store.results.open_alerts(), key=urgency):
             alerts[alert.site].append(alert)
         mutes, summaries = self._store.mutes.active(now_ms), []
-        for site, newest_ms, reporting, count, total, clear_sky, daylight in zip(
+        for site, newest_ms, reporting, accepted, refusing, count, total, clear_sky, daylight in zip(
             fleet.sites,
             np.maximum.reduceat(time_ms, fleet.first_sensor).tolist(),
             by_site(fresh),
+            by_site(fresh & ~refused),
+            by_site(refused),
             by_site(valued),
             by_site(np.where(valued, ghi, 0)),
             sun.clear_sky.tolist(),
@@ -113,7 +122,7 @@ class Overview:
                     id=site.id,
                     name=site.name or site.id,
                     simulated=site.simulated,
-                    state=_state(worst, site.id in mutes, stale, daylight),
+                    state=_state(worst, site.id in mutes, refusing > 0 and not accepted, stale, daylight),
                     old=not reporting,
                     stale=stale,
                     daylight=daylight,
@@ -129,12 +138,24 @@ class Overview:
             )
         return summaries
 
+    def _refused(self, newest_ms: Ints, now_ms: int) -> Bools:
+        """Which sensors still send, but have had nothing accepted for longer than one bad reading explains."""
+        fleet, refused = self._fleet, np.zeros(len(newest_ms), bool)
+        for each in refusals_of(self._store).recent():
+            if each.site is not None and (sensor := fleet.sensor_index.get(each.sensor or "")) is not None:
+                site, last_ms = fleet.site_of[sensor], to_ms(each.last.timestamp())
+                missed = last_ms - newest_ms[sensor] > 1.5 * fleet.sites[site].station.step_ms + _DELAY_MS
+                refused[sensor] |= missed and now_ms - last_ms <= self.overdue_ms[sensor]
+        return refused
 
-def _state(worst: Alert | None, muted: bool, stale: bool, daylight: bool) -> State:
+
+def _state(worst: Alert | None, muted: bool, refused: bool, stale: bool, daylight: bool) -> State:
     if muted:
         return "muted"
     if worst is not None and worst.acknowledged is None:
         return worst.severity
+    if refused:
+        return "refused"
     if stale:
         return "stale"
     return "acknowledged" if worst else "ok" if daylight else "night"

@@ -29,7 +29,7 @@ export function showCalendar(data, chosen) {
   if (anchor !== data.site.id + data.date) [anchor, month] = [data.site.id + data.date, data.date.slice(0, 7)];
   const length = new Date(firstOf(month, 1) - 1).getUTCDate();
   const dates = Array.from({ length }, (_, n) => `${month}-${String(n + 1).padStart(2, "0")}`);
-  load({ site: data.site.id, sensor: data.sensor, from: dates[0], to: dates.at(-1) });
+  load({ site: data.site.id, sensor: data.sensor, first: dates[0], last: dates.at(-1) });
 
   const cell = (date) => {
     const day = loaded.days.get(date);
@@ -62,6 +62,6 @@ async function load(query) {
   if (key === loaded.key && performance.now() - loaded.at < RELOAD_MS) return;
   const own = (loaded = { key, at: performance.now(), days: key === loaded.key ? loaded.days : new Map() });
   // A lost connection is reported elsewhere.
-  const reply = await call("v1/days", query).catch(() => null);
-  if (reply) own.days = new Map(reply.items.map((day) => [day.date, day]));
+  const reply = await call("page/calendar", query).catch(() => null);
+  if (reply) own.days = new Map(Object.entries(reply));
 }

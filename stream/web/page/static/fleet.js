@@ -3,6 +3,7 @@
 import { call, linkTo } from "./api.js";
 import { byId, h, show } from "./dom.js";
 import { STATES, badge, counted, sign, span, story, whole } from "./format.js";
+import { showRefusals } from "./refusals.js";
 
 const PAGE = 50;
 let limit = PAGE;
@@ -16,6 +17,8 @@ export function render(data, where) {
     h(`a.chip.${state || "all"}`, { href: linkTo({ state }), "aria-current": state === (where.state ?? "") && "true" }, label, h("b", {}, whole(count)));
   const shown = Object.entries(STATES).filter(([state]) => data.states[state] || state === where.state);
   show(byId("states"), chip("", data.site_count, "All"), shown.map(([state, [mark, word]]) => chip(state, data.states[state] ?? 0, sign(mark), word)));
+
+  showRefusals("fleet", data);
 
   const titles = ["State", "Site", "What is happening", "GHI against clear sky, W/m²", "Sensors", "Newest"];
   const rest = data.found - data.sites.length;
@@ -43,7 +46,7 @@ function row(site, now) {
     { href: linkTo({ site: site.id, sensor: site.alert?.sensor }), "data-key": site.id },
     h("span.state", {}, badge(site.state)),
     h("span.name", {}, h("bdi", {}, site.name), site.simulated && h("span.tag", {}, "simulated")),
-    h("span.story", {}, mute || (site.alert && [story(site.alert), more])),
+    h("span.story", {}, mute || (site.alert ? [story(site.alert), more] : site.state === "refused" && "Its readings are being refused")),
     h("span.light", {}, h("span.meter", {}, h("i", { style: `width:${Math.round(share * 100)}%` })), h("b", {}, whole(site.ghi)), h("span.quiet", {}, ` / ${whole(site.clear_sky)}`)),
     h(`span.count${site.reporting < site.sensors && site.daylight ? ".short" : ""}`, {}, `${site.reporting} of ${site.sensors}`),
     h(`span.age${site.old && site.daylight ? ".short" : ""}`, {}, site.newest == null ? "none" : `${span(now - site.newest)} ago`),

@@ -5,6 +5,7 @@ import { h } from "./dom.js";
 export const STATES = {
   critical: ["◆", "Critical"],
   warning: ["▲", "Warning"],
+  refused: ["✕", "Refused"],
   stale: ["?", "No data"],
   acknowledged: ["✓", "Acknowledged"],
   muted: ["⊘", "Muted"],

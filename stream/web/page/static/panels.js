@@ -1,16 +1,20 @@
-// The calibration in force, and each sensor's newest reading.
+// The calibration in force, and each sensor's newest reading, share of scored readings and rhythm.
 
 import { linkTo } from "./api.js";
 import { byId, h, show } from "./dom.js";
 import { RAMP_SIGNS, counted, kindOf, percent, seconds, sign, span, whole } from "./format.js";
 import { currentForecast } from "./outlook.js";
 
-export function showCalibration(site) {
+// A rhythm within this share of the step is jitter.
+const SAME_RHYTHM = 0.1;
+const NAMED = 3;
+
+export function showCalibration({ site, fitted_up_to: fittedUpTo }) {
   const fit = site.calibration;
   const classes = Object.keys(RAMP_SIGNS);
   const origin = site.provisional
     ? [h("strong", {}, "Provisional. "), "These are fixed thresholds, until ten complete days have been fitted."]
-    : `Version ${fit.version}${site.pinned ? " (pinned)" : ""}, fitted by the ${fit.method} method on ${counted(fit.days.length, "day")} up to ${fit.as_of}.`;
+    : `Version ${fit.version}${site.pinned ? " (pinned)" : ""}, fitted by the ${fit.method} method on ${counted(fit.days.length, "day")} up to ${fittedUpTo}.`;
   const row = (windowS) => {
     const { up, down } = site.thresholds[windowS];
     return h("tr", {}, h("th", {}, seconds(windowS)), classes.map((_, n) => h("td", {}, `+${whole(up[n])} / −${whole(down[n])}`)));
@@ -39,7 +43,7 @@ export function showSensors(data, where) {
     const { id } = sensor;
     const chance = currentForecast(sensor, data)?.probability;
     const [time, ghi] = data.newest[n];
-    const old = time == null || data.now - time > data.stale_after;
+    const old = time == null || data.now - time > data.overdue_after[n];
     const problem = faults.get(id) ?? (old && (time == null ? "No reading" : `${span(data.now - time)} old`));
     return h(
       `a.sensor${faults.has(id) ? ".faulty" : old ? ".old" : ""}`,
@@ -47,8 +51,31 @@ export function showSensors(data, where) {
       h("bdi", {}, id),
       h("b", {}, old ? "–" : whole(ghi)),
       problem && h("small", {}, faults.has(id) && sign("⚠"), problem),
+      sensor.scored != null && h("small.scored", {}, `${Math.round(sensor.scored * 100)}% scored`),
+      isOffStep(sensor, data.site) && h("small", {}, `every ${seconds(sensor.interval_s)}`),
       !old && chance != null && h("small.chance", {}, `${percent(chance)} ramp chance`),
     );
   };
-  show(byId("sensors"), h("h2", {}, "Sensors ", h("small", {}, "now, W/m²")), h("div.tiles", {}, data.site.sensors.map(tile)));
+  show(
+    byId("sensors"),
+    h("h2", {}, "Sensors ", h("small", {}, "now, W/m²")),
+    h("div.tiles", {}, data.site.sensors.map(tile)),
+    rhythmNote(data.site),
+  );
+}
+
+const isOffStep = (sensor, site) => sensor.interval_s != null && Math.abs(sensor.interval_s / site.step_s - 1) > SAME_RHYTHM;
+
+/** One step serves a whole site, so the one to set is that of its slowest sensor. */
+function rhythmNote(site) {
+  const slowestS = site.sensors.reduce((most, sensor) => Math.max(most, sensor.interval_s ?? 0), 0);
+  const slowest = site.sensors.filter((sensor) => sensor.interval_s === slowestS);
+  if (!slowest.length || !isOffStep(slowest[0], site)) return null;
+  const others = slowest.length > NAMED ? ` and ${whole(slowest.length - NAMED)} more` : "";
+  return h("p.rhythm", {},
+    `New values come every ${seconds(slowestS)} from `,
+    slowest.slice(0, NAMED).map(({ id }, n) => h("span", {}, n > 0 && ", ", h("bdi", {}, id))),
+    `${others}, but the site's step is ${seconds(site.step_s)}. `,
+    slowestS > site.step_s ? "To score every reading, set " : "To see shorter ramps, set ",
+    h("code", {}, `step = "${slowestS}s"`), ".");
 }

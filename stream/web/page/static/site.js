@@ -8,6 +8,7 @@ import { byId, h, show } from "./dom.js";
 import { Clock, badge, counted, seconds, span, whole } from "./format.js";
 import { showOutlook } from "./outlook.js";
 import { showCalibration, showSensors } from "./panels.js";
+import { showRefusals } from "./refusals.js";
 
 const SPANS = [["Today", null], ["1 h", 3600], ["15 min", 900]];
 const HOUR_MS = 3600000;
@@ -51,8 +52,9 @@ export function render(data, where) {
   showHeading(data);
   showControls(data, where, frozen);
   showAlerts(data, clock, chosen(), frozen);
+  showRefusals("site", data);
   showOutlook(data);
-  showCalibration(site);
+  showCalibration(data);
   showSensors(data, where);
   calendar.showCalendar(data, chosen());
   if (data.chart) {
@@ -62,12 +64,12 @@ export function render(data, where) {
 
   const banners = summary.old ? [staleness(data)] : [];
   if (frozen) banners.push(["past", "These charts are not live.", h("a", { href: linkTo(chosen()) }, "Back to now")]);
-  const mark = summary.stale ? "STALE" : { critical: "CRITICAL", warning: "Warning" }[summary.state];
+  const mark = summary.stale ? "STALE" : { critical: "CRITICAL", warning: "Warning", refused: "REFUSED" }[summary.state];
   return { banners, title: [mark, site.name].filter(Boolean).join(" · "), clock: `${clock.time(data.now)} ${clock.name(data.now)}` };
 }
 
 function staleness({ summary, now }) {
-  if (summary.newest == null) return [summary.stale ? "critical" : "night", "No live data.", "No reading has come from this site yet."];
+  if (summary.newest == null) return [summary.stale ? "critical" : "night", "No live data.", "No reading has been accepted from this site yet."];
   const newest = `The newest reading is ${span(now - summary.newest)} old, from ${clock.moment(summary.newest, clock.iso(now).slice(0, 10))}.`;
   return summary.stale ? ["critical", "Data is stale.", newest] : ["night", "Data is stale, with the sun down.", newest];
 }

@@ -5,21 +5,24 @@ import json
 import re
 import signal
 import time
+import zoneinfo
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from rampwatch.batch.simulated import SimulatedSite
-from rampwatch.models import CloudField
-from tests.support.inputs import config_of
-from tests.support.page_service import MARKUP, SENSOR, TOKEN, Plant
-from tests.support.processes import Services, parse_metrics
+from rampwatch.models import CloudField, Station
+from tests.support.inputs import config_of, readings_of, simulated
+from tests.support.measured import site_toml
+from tests.support.page_service import MARKUP, SENSOR, TOKEN, Plant, at_noon
+from tests.support.processes import Services, parse_metrics, write_config
 from tests.support.programs import find
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 HAWAII = "Pacific/Honolulu"
+SAMOA, ALEUTIANS = Station(-13.83, -171.76, 60), Station(52.72, 174.11, 60)
 expect.set_options(timeout=60_000)
 
 
@@ -37,24 +40,44 @@ def plant(browser, tmp_path_factory):
 
 
 @pytest.fixture
-def visit(browser, plant):
-    """Opens the page, in a browser whose own zone is not the site's. Nothing may throw or leave the service."""
+def browse(browser):
+    """Opens a page, in a browser whose own zone is not the site's. Nothing may throw or leave the service."""
     problems, contexts = [], []
 
-    def open_page(place="", token=TOKEN, **options):
+    def open_page(service, place="", token=TOKEN, **options):
         contexts.append(browser.new_context(timezone_id="Asia/Tokyo", **options))
         page = contexts[-1].new_page()
         page.set_default_timeout(60_000)
         page.on("pageerror", lambda error: problems.append(error))
         page.on("console", lambda m: "Content Security Policy" in m.text and problems.append(m.text))
-        page.on("request", lambda request: request.url.startswith(plant.service.url) or problems.append(request.url))
-        page.goto(f"{plant.service.url}/#{place}&token={token}")
+        page.on("request", lambda request: request.url.startswith(service.url) or problems.append(request.url))
+        page.goto(f"{service.url}/#{place}&token={token}")
         return page
 
     yield open_page
     for context in contexts:
         context.close()
     assert problems == []
+
+
+@pytest.fixture
+def visit(browse, plant):
+    return lambda *place, **options: browse(plant.service, *place, **options)
+
+
+@pytest.fixture(scope="module")
+def loggers(browser, tmp_path_factory):
+    """A service with a site for each test that needs its own."""
+    folder = write_config(
+        tmp_path_factory.mktemp("loggers"),
+        site_toml("samoa", SAMOA, ["samoa"]),
+        site_toml("aleutians", ALEUTIANS, ["aleutians"]),
+        site_toml("rhythms", at_noon(step_s=1), ["steady", SENSOR]),
+        site_toml("calm", at_noon(step_s=1), ["calm"]).replace('["calm"]', '[{ id = "calm", on_change = true }]'),
+        site_toml("refusing", at_noon(step_s=1), ["wraps"], 'health = { checks = [], stale_after = "1h" }'),
+    )
+    with Services() as services:
+        yield services.start(folder)
 
 
 def traces(page, chart="ghi-chart"):
@@ -197,3 +220,87 @@ def test_the_outlook_shows_the_chance_the_wind_and_the_plant(visit, plant):
     plant.service.post(site.readings(time_ms, site.transparency(CloudField(0.3, 0.8, 8, 8), len(time_ms)), 0))
     expect(outlook).to_contain_text(re.compile(r"\d+% at \w+.*Skill .*m/s from W.*%/min.* of 8 MW"))
     expect(page.locator("#sensors .chance")).to_have_count(4)
+
+
+@pytest.mark.parametrize(
+    ("site", "station", "local", "before"),
+    [("samoa", SAMOA, "2024-09-09", "2024-09-08"), ("aleutians", ALEUTIANS, "2024-09-07", "2024-09-06")],
+)
+def test_people_see_local_dates_on_either_side_of_the_date_line(browse, loggers, site, station, local, before):
+    loggers.post(readings_of(simulated(station, 2, (site,), dt.date(2024, 9, 7))))
+    page = browse(loggers, f"site={site}")
+    expect(page.get_by_label("Day", exact=True)).to_have_value(local)
+    assert traces(page)[1]["x"][0].startswith(local)
+
+    page.get_by_role("button", name="The day before").click()
+    expect(page.locator("#recent-alerts")).to_contain_text(f"Alerts of {before}")
+    page.wait_for_function(f"() => document.getElementById('ghi-chart').data[1].x[0].startsWith('{before}')")
+    stored = loggers.items("days", sensor=site)[0]
+    assert stored["date"] == "2024-09-07"
+    title = re.compile(rf"^{before}: .*, {stored['dci']:.0%} of clear sky")
+    expect(page.locator("#calendar [aria-current]")).to_have_attribute("title", title)
+
+    zone = zoneinfo.ZoneInfo(loggers.items("sites", site=site)[0]["timezone"])
+    noon_ms = station.day_start_ms(station.day_at(int(time.time() * 1000))) + 43_200_000
+    today = dt.datetime.fromtimestamp(noon_ms / 1000, zone).date()
+    expect(page.get_by_label("Day", exact=True)).to_have_attribute("max", str(today))
+
+
+def test_each_sensor_shows_its_share_scored_and_a_slow_one_the_step_to_set(browse, loggers):
+    stamps_s = int(time.time()) + np.arange(-400, 0)
+    rows = [
+        {"sensor": sensor, "time": stamp_s, "ghi": 600 + stamp_s % 7}
+        for sensor, every in (("steady", 1), (SENSOR, 16))
+        for stamp_s in stamps_s[::every].tolist()
+    ]
+    loggers.http.post("/v1/readings", json=rows).raise_for_status()
+    page = browse(loggers, "site=rhythms")
+    steady, slow = loggers.items("sites", site="rhythms")[0]["sensors"]
+    assert steady["scored"] > 0.95
+    expect(page.locator("#sensors .scored")).to_have_text([f"{each['scored']:.0%} scored" for each in (steady, slow)])
+    expect(page.locator("#sensors .rhythm")).to_have_text(
+        f"New values come every 16 s from {SENSOR}, but the site's step is 1 s. "
+        'To score every reading, set step = "16s".'
+    )
+
+
+def test_a_value_sent_on_change_is_drawn_as_held_and_is_not_stale(browse, loggers):
+    rows = [
+        {"sensor": "calm", "time": int(time.time()) - ago_s, "ghi": ghi} for ago_s, ghi in ((2000, 600), (300, 610))
+    ]
+    loggers.http.post("/v1/readings", json=rows).raise_for_status()
+    page = browse(loggers, "site=calm&last=900")
+    expect(page.locator("#site h1")).to_contain_text("Normal")
+    expect(page.locator("#sensors .sensor b")).to_have_text("610")
+    drawn = traces(page)[1]["y"]
+    assert set(drawn) == {600, 610}
+    assert len(drawn) > 500
+
+
+def test_refusals_are_shown_as_text_and_a_site_that_has_nothing_else_is_not_normal(browse, loggers):
+    def send(sensor, *values, ago_s=0):
+        first_s = int(time.time()) - ago_s - len(values)
+        rows = [{"sensor": sensor, "time": first_s + n, "ghi": ghi} for n, ghi in enumerate(values)]
+        loggers.http.post("/v1/readings", json=rows)
+
+    send("wraps", 300, ago_s=60)
+    page, fleet = browse(loggers, "site=refusing", viewport={"width": 340, "height": 700}), browse(loggers)
+    expect(page.locator("#site h1")).to_contain_text("Normal")
+    expect(page.locator("#site-refusals")).to_be_hidden()
+
+    send("wraps", -350, -349, -348, ago_s=5)
+    send(MARKUP, 500, 501)
+    expect(page.locator("#site h1")).to_contain_text("Refused")
+    expect(fleet.locator("a.row[data-key=refusing]")).to_contain_text("Refused")
+    for panel in (page.locator("#site-refusals"), fleet.locator("#fleet-refusals")):
+        expect(panel.locator("summary")).to_contain_text("5 refused")
+        expect(panel.locator("li").first).to_contain_text(re.compile(r"3 . too low · wraps.*-350"))
+        expect(panel.locator("li").last).to_contain_text(f"unknown sensor · {MARKUP}")
+        expect(panel.locator("li").last).to_be_visible()
+        expect(panel.locator("img")).to_have_count(0)
+    assert page.evaluate("document.documentElement.scrollWidth") == 340
+
+    page.locator("#site-refusals summary").click()
+    send("wraps", 310)
+    expect(page.locator("#site h1")).to_contain_text("Normal")
+    expect(page.locator("#site-refusals li").first).to_be_hidden()
