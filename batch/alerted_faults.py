@@ -4,9 +4,9 @@ from collections import defaultdict
 
 from ..data.settings import Site
 from ..data.store import Store
-from ..models.quality.faults import KIND_OF, Fault
+from ..models.quality.faults import KIND_OF, Fault, is_listed
 
-_ONLY_LOSE_READINGS = ("silent", "slow", "uneven", "late")
+_ONLY_LOSE_READINGS = ("silent", "offset", "slow", "uneven", "late")
 
 
 def alerted_faults(store: Store, site: Site) -> dict[str, list[Fault]]:
@@ -17,6 +17,6 @@ def alerted_faults(store: Store, site: Site) -> dict[str, list[Fault]]:
     """
     faults = defaultdict(list)
     for fault in (fault for alert in store.results.health_alerts(site.id) for fault in alert.faults):
-        if fault.cause not in _ONLY_LOSE_READINGS and (kind := KIND_OF[fault.cause]) in site.health.checks:
+        if fault.cause not in _ONLY_LOSE_READINGS and is_listed(kind := KIND_OF[fault.cause], site.health.checks):
             faults[fault.sensor].append(Fault(kind, fault.start, fault.end))
     return faults

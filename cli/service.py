@@ -15,7 +15,6 @@ from ..data import clock
 from ..data.config import Config
 from ..data.errors import UserError
 from ..data.logs import log_to_stderr
-from ..data.refusal_log import refusals_of
 from ..data.store import Store
 from ..data.store.helper import Helper, is_worthwhile
 from ..stream.backend import Backend, UnavailableError
@@ -86,7 +85,7 @@ def running_service(config: Config, token: str | None, host: str | None, port: i
             raise UserError(f"another service is using {config.data_dir}; stop it, or set another data_dir") from None
         listener = stack.enter_context(bound_socket(host, config.settings.server.port if port is None else port))
         stack.enter_context(stopping_on_signals(stop))
-        refusals_of(store).hide(token)
+        store.refusals.hide(token)
         if is_worthwhile(sum(len(site.sensors) / site.step for site in fleet.sites)):
             stack.enter_context(Helper(store))
         stack.enter_context(EventIndexer(store.results.events))
@@ -94,7 +93,7 @@ def running_service(config: Config, token: str | None, host: str | None, port: i
         mode = (_start_kafka if in_fleet_mode else _start_engine)(stack, config, store, counters, stop)
         mode.listeners.extend(notifier.wake for notifier in notifiers)
         sources = configured_sources(
-            config, Intake(mode.backend, counters, refusals_of(store), workers_report=in_fleet_mode)
+            config, Intake(mode.backend, counters, store.refusals, workers_report=in_fleet_mode)
         )
         for source in sources:
             source.start(on_failure=stop.set)

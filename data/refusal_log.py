@@ -6,7 +6,6 @@ import re
 import threading
 from collections import Counter, OrderedDict, defaultdict
 from collections.abc import Iterable
-from weakref import WeakKeyDictionary
 
 import msgspec
 
@@ -14,7 +13,6 @@ from ..models.solar.station import to_datetime
 from . import clock
 from .errors import printable, quoted
 from .refusals import Refusal, Refused
-from .store import Store
 
 KEPT_FOR = dt.timedelta(hours=24)
 MAX_UNKNOWN_IDS = 200
@@ -122,11 +120,3 @@ def _merge(kept: OrderedDict[_Key, Refusal], new: Refusal) -> None:
         latest = new if new.last >= before.last else before
         new = msgspec.structs.replace(latest, count=before.count + new.count, first=min(before.first, new.first))
     kept[_key(new)] = new
-
-
-_LOGS: WeakKeyDictionary[Store, RefusalLog] = WeakKeyDictionary()
-
-
-def refusals_of(store: Store) -> RefusalLog:
-    """The log of the service that has this store open."""
-    return _LOGS.get(store) or _LOGS.setdefault(store, RefusalLog())

@@ -8,7 +8,6 @@ from ..data import clock
 from ..data.alert_life_cycle import change_between, resolved
 from ..data.fleet import Fleet
 from ..data.records import Alert, AlertChange
-from ..data.refusal_log import refusals_of
 from ..data.settings import AlertSettings, Site
 from ..data.store import Store
 from ..models.solar.station import to_datetime
@@ -33,7 +32,7 @@ def _with_quotes(store: Store, changes: Sequence[AlertChange]) -> list[AlertChan
     """The changes, with each `silent` alert quoting the refusals that explain it."""
     if not any(change.alert.kind == "silent" for change in changes):
         return list(changes)
-    refusals, quoted, newest = refusals_of(store).by_site(), [], dict[str, Alert]()
+    refusals, quoted, newest = store.refusals.by_site(), [], dict[str, Alert]()
     for change in changes:
         if (alert := change.alert).kind == "silent":
             stored = newest.get(alert.id) or store.results.alert(alert.id)
@@ -45,7 +44,7 @@ def _with_quotes(store: Store, changes: Sequence[AlertChange]) -> list[AlertChan
 
 def quote_new_refusals(store: Store) -> Output:
     """Add refusals that have come since a `silent` alert opened. That is no news, so no message is sent again."""
-    if not (refusals := refusals_of(store).by_site()):
+    if not (refusals := store.refusals.by_site()):
         return Output()
 
     def revised() -> list[AlertChange]:

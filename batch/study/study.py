@@ -26,6 +26,10 @@ _FAULTS = {
     "wrong_unit": "values in a wrong unit (check --unit)",
     "misaligned": "light that does not line up with the sun (check --tz, and the sign of --lon)",
     "clock_skew": "a skewed clock",
+    "saturated": "readings that top out at a ceiling",
+    "covered": "a covered dome",
+    "out_of_range": "runs of impossible values",
+    "unscored": "values that refresh less often than the step",
 }
 
 

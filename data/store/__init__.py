@@ -9,6 +9,7 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from ..errors import StoreError
+from ..refusal_log import RefusalLog
 from .calibrations import Calibrations
 from .database import Database
 from .drift_records import Drifts
@@ -42,6 +43,8 @@ class Store:
         self.history = History(folder / "history", folder / "locks")
         self.journal = Journal(self.database, self.history, self.lock("archive"))
         self.results = Results(self.database, EventStore(self.database, events_database, self.lock("events")))
+        #: These alone are kept in memory, by the process that has met them.
+        self.refusals = RefusalLog()
         self.mutes = Mutes(self.database)
         self.outbox = Outbox(self.database, self.results, self.mutes)
         self.calibrations = Calibrations(self.database)

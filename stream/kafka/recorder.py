@@ -17,7 +17,6 @@ from ...data.errors import UserError
 from ...data.outlook import Outlook
 from ...data.readings import Readings
 from ...data.records import Day, Event, Events
-from ...data.refusal_log import refusals_of
 from ...data.settings import Site
 from ...data.store import Store
 from ...data.store.journal import Entry, readings_entry
@@ -188,7 +187,7 @@ class Recorder:
             self._reject_ids[reject.id] = None
             if len(self._reject_ids) > _REMEMBERED_REJECTS:
                 self._reject_ids.popitem(last=False)
-            refusals_of(self._store).add("Kafka", reject.refusals, min(written_ms, clock.now_ms()))
+            self._store.refusals.add("Kafka", reject.refusals, min(written_ms, clock.now_ms()))
 
     def _note_newest(self, readings: Readings) -> None:
         sensor = np.array([self._counters.fleet.sensor_index.get(name, -1) for name in readings.names])[readings.sensor]

@@ -10,6 +10,7 @@ from ...data.fleet import Fleet
 from ...data.records import Alert
 from ...data.settings import Receiver
 from ...data.store.outbox import Outbox, OutboxEntry
+from ...models.quality.faults import is_listed
 from .notification import Change, Notification
 from .notifier import DeliveryError, Notifier
 
@@ -37,7 +38,8 @@ class MessageNotifier(Notifier):
     def wants(self, alert: Alert) -> bool:
         sites, kinds = self._settings.sites, self._settings.kinds
         grave_enough = self._settings.min_severity in ("warning", alert.severity)
-        return grave_enough and (sites is None or alert.site in sites) and (kinds is None or alert.kind in kinds)
+        kind_wanted = kinds is None or is_listed(alert.kind, kinds)
+        return grave_enough and (sites is None or alert.site in sites) and kind_wanted
 
     def deliver(self, outbox: Outbox) -> float:
         entries = [each for each in outbox.entries(self.name, clock.now_ms(), only_pending=True) if each.pending]

@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import Scope
 
 from ...data.errors import StoreError, quoted
-from ...data.refusal_log import RefusalLog, refusals_of
+from ...data.refusal_log import RefusalLog
 from ...data.store import Store
 from ..backend import Backend
 from ..metrics.exposition import exposition
@@ -40,7 +40,7 @@ def create_app(
     troubles: Callable[[], list[str]],
 ) -> FastAPI:
     """The whole interface. `collectors` give the metrics, and `troubles` what the page should warn of."""
-    refusals = refusals_of(store)
+    refusals = store.refusals
     app, registry = create_probe_app(lambda: backend.trouble, token, collectors, has_page=True, refusals=refusals)
     overview = Overview(backend, store)
     duration = Histogram(

@@ -13,7 +13,6 @@ from msgspec.structs import replace
 
 from ....data import clock
 from ....data.records import Alert, Mute, finite
-from ....data.refusal_log import refusals_of
 from ....data.settings import Site
 from ....data.store import Store
 from ....models._arrays import NEVER, Bools, Floats, Ints
@@ -141,7 +140,7 @@ class Overview:
     def _refused(self, newest_ms: Ints, now_ms: int) -> Bools:
         """Which sensors still send, but have had nothing accepted for longer than one bad reading explains."""
         fleet, refused = self._fleet, np.zeros(len(newest_ms), bool)
-        for each in refusals_of(self._store).recent():
+        for each in self._store.refusals.recent():
             if each.site is not None and (sensor := fleet.sensor_index.get(each.sensor or "")) is not None:
                 site, last_ms = fleet.site_of[sensor], to_ms(each.last.timestamp())
                 missed = last_ms - newest_ms[sensor] > 1.5 * fleet.sites[site].station.step_ms + _DELAY_MS

@@ -11,7 +11,6 @@ from ....data import clock
 from ....data.errors import quoted
 from ....data.readings import EARLIEST_MS, LATEST_MS
 from ....data.records import Alert, finite
-from ....data.refusal_log import refusals_of
 from ....data.refusals import Refusal
 from ....data.settings import Site
 from ....data.store import Store
@@ -58,7 +57,7 @@ def page_routes(backend: Backend, store: Store, overview: Overview, troubles: Ca
             if state in ("", site.state) and all(word in f"{site.id} {site.name}".casefold() for word in words)
         ]
         stale = sum(site.stale and not site.mute for site in overview.sites().values())
-        refusals = _digest(refusals_of(store).recent())
+        refusals = _digest(store.refusals.recent())
         return JsonResponse(
             common() | {"sites": found[:limit], "found": len(found), "stale": stale, "refusals": refusals}
         )
@@ -135,7 +134,7 @@ def page_routes(backend: Backend, store: Store, overview: Overview, troubles: Ca
                 "kinds": {name: {"title": kind.title, "advice": kind.advice} for name, kind in KINDS.items()},
                 "sensor": sensor,
                 "window": window,
-                "refusals": _digest(refusals_of(store).recent(site)),
+                "refusals": _digest(store.refusals.recent(site)),
                 "date": local_date(settings, day),
                 "latest": local_date(settings, station.day_of(end_ms)),
                 "today": local_date(settings, today),

@@ -3,7 +3,6 @@
 import pytest
 
 from rampwatch.data.messages import decode_readings
-from rampwatch.data.refusal_log import refusals_of
 from rampwatch.data.store import Store
 from rampwatch.models.quality.faults import FaultTransition
 from rampwatch.stream.engine.health import Evidence, Health
@@ -23,7 +22,7 @@ def health():
 
 
 def refuse(store, *lines, time_ms=None):
-    refusals_of(store).add("HTTP", decode_readings("\n".join(lines).encode(), FLEET).refusals, time_ms)
+    store.refusals.add("HTTP", decode_readings("\n".join(lines).encode(), FLEET).refusals, time_ms)
 
 
 def silence(health, sensor, is_silent=True, since_ms=NOON_S * 1000):
@@ -78,7 +77,7 @@ def test_a_restart_and_a_replay_keep_the_quote_to_the_end(store, health):
     save_output(store, opened := silence(health, "roof"))
     quoted = message(store)
     with Store(store.folder) as restarted:
-        assert refusals_of(restarted).recent() == []
+        assert restarted.refusals.recent() == []
         assert save_output(restarted, opened) == save_output(restarted, health_as_restored(health)) == []
         assert message(restarted) == quoted
         save_output(restarted, silence(health, "mast"))
