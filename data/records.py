@@ -10,11 +10,13 @@ from typing import Any, Literal, Self
 
 from msgspec import Struct, field, structs
 
+from ..models._arrays import Records
 from ..models.quality.faults import Cause, FaultKind
+from ..models.quality.shadows import MINUTE_MS, learnt_edge
 from ..models.ramps.calibration import Calibration, Method
 from ..models.ramps.ibedi import fixed_classes
 from ..models.ramps.scoring import Moments, RampClass, RampClasses
-from ..models.solar.station import to_datetime, to_ms
+from ..models.solar.station import DAY_MS, Station, to_datetime, to_ms
 from ..models.variability.daily import DayIndices
 from ..models.variability.sky import DarrRange, SkyClass, sky_class
 from .settings import Severity
@@ -56,6 +58,8 @@ class Event(Struct, frozen=True, gc=False):
     ramp_class: RampClass = field(name="class")
     calibration: int | None
     provisional: bool
+    local: bool = False
+    shadow: bool = False
 
 
 _EVENT_DEFAULTS = {each.name: each.default for each in structs.fields(Event)}
@@ -235,6 +239,50 @@ class WindowRecord(Struct, frozen=True):
         return RampClasses(self.up, self.down, self.boundaries)
 
 
+class ShadowEdge(Struct, frozen=True):
+    """A fall into a shadow or a rise out of it, as last seen. `change` and `bright` are shares of clear sky."""
+
+    start: dt.datetime
+    end: dt.datetime
+    change: float
+    bright: float
+
+
+class Shadow(Struct, frozen=True):
+    """A shadow that comes back to a sensor with the sun, at the times when it was last seen."""
+
+    sensor: str
+    start: dt.datetime
+    end: dt.datetime
+    depth: float
+    edges: tuple[ShadowEdge, ...]
+
+    @classmethod
+    def of(cls, sensor: str, edges: Records, station: Station) -> Self:
+        """From its `EDGE` records, in order."""
+
+        def time(day: int, minute: int) -> dt.datetime:
+            return to_datetime(day * DAY_MS + minute * MINUTE_MS - station.solar_offset_ms)
+
+        rows = edges[["last_day", "start", "end", "size", "bright"]].tolist()
+        own = tuple(
+            ShadowEdge(time(day, start), time(day, end), size / 100, bright / 100)
+            for day, start, end, size, bright in rows
+        )
+        newest = int(edges["last_day"].max())
+        start, end = time(newest, int(edges["start"].min())), time(newest, int(edges["end"].max()))
+        return cls(sensor, start, end, max(abs(edge.change) for edge in own), own)
+
+    def edge_records(self, station: Station) -> list[Records]:
+        records = []
+        for edge in self.edges:
+            day, start_ms = divmod(to_ms(edge.start.timestamp()) + station.solar_offset_ms, DAY_MS)
+            end_ms = start_ms + to_ms((edge.end - edge.start).total_seconds())
+            minutes = start_ms // MINUTE_MS, end_ms // MINUTE_MS
+            records.append(learnt_edge(day, *minutes, round(100 * edge.change), round(100 * edge.bright)))
+        return records
+
+
 class CalibrationRecord(Struct, frozen=True):
     """One version of a site's calibration."""
 
@@ -248,15 +296,18 @@ class CalibrationRecord(Struct, frozen=True):
     darr_range: DarrRange
     days: tuple[dt.date, ...]
     extreme_days: tuple[dt.date, ...]
+    shadows: tuple[Shadow, ...] = ()
 
     @classmethod
-    def of(cls, site: str, version: int, created: dt.datetime, fit: Calibration) -> Self:
+    def of(
+        cls, site: str, version: int, created: dt.datetime, fit: Calibration, shadows: Sequence[Shadow] = ()
+    ) -> Self:
         windows = {
             window_key(window_s): WindowRecord.of(classes, dict(fit.shares[window_s]))
             for window_s, classes in fit.windows.items()
         }
         facts = fit.as_of, fit.method, fit.provisional, windows, fit.darr_range, fit.days, fit.extreme_days
-        return cls(site, version, created, *facts)
+        return cls(site, version, created, *facts, tuple(shadows))
 
     @property
     def calibration(self) -> Calibration:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._arrays import Bools, Floats, Ints
+from ._arrays import Bools, Floats, Ints, Records
+from .quality.bad_reads import begins_in_fault, find_bad_reads, stands_alone
 from .quality.faults import KIND_OF, Cause, Fault, fault_on
 from .quality.limits import outside_limits, without_sentinels
 from .quality.plausibility import PlausibilityTracker
+from .quality.shadows import EDGE, explained, known_on, learn_day
 from .quality.stuck import StuckTracker
 from .ramps.calibration import Calibration, Fitter, Method
 from .ramps.distribution import RampDistribution
@@ -79,6 +81,7 @@ class Series:
         ghi: The readings that passed the checks, W/m², with NaN for the others.
         too_low: Which readings were below the physical limit.
         too_high: Which readings were above it.
+        bad_read: Which readings were a lone zero or spike that no cloud explains. docs/artefacts.md gives the rules.
         repeats: How many readings were left out because their slot already had one.
 
     Raises:
@@ -115,6 +118,8 @@ class Series:
         self._sun = sun[kept]
         self._as_sent = as_sent[kept]
         self._sensor = np.zeros(len(kept), np.int64)
+        self.bad_read, self._sound_from = find_bad_reads(station.step_s, self.ghi, self._sun)
+        self.ghi[self.bad_read] = np.nan
 
     @property
     def time(self) -> pd.DatetimeIndex:
@@ -171,7 +176,8 @@ class Series:
             window_s: The window in seconds, a multiple of the step.
 
         Returns:
-            Signed ramps, W/m². NaN unless both readings are valid and have the sun above 2°.
+            Signed ramps, W/m². NaN unless both readings are valid and have the sun above 2°, and for
+            the step with which a faulty sensor comes back.
 
         Example:
             >>> import pandas as pd
@@ -180,8 +186,7 @@ class Series:
             >>> Series(Station(0, 0, step_s=60), time, [900, 400, 450, 950]).ramps(120).tolist()
             [nan, nan, -450.0, 550.0]
         """
-        tracker = RampTracker(1, [self.station.window_steps(window_s)])
-        return tracker.update(self._sensor, self.ghi, self._sun)[:, 0]
+        return self._ramps(self.ghi, window_s)
 
     def events(self, window_s: float, classes: RampClasses) -> list[RampEvent]:
         """Find the runs of consecutive high or severe ramps in one direction. This grouping is ours.
@@ -311,6 +316,8 @@ class Series:
     def calibrate(self, method: Method = "stable", windows_s: Sequence[float] | None = None) -> Calibration:
         """Fit ramp classes and the range of the daily aggregate ramp rate (DARR) on the complete days with no fault.
 
+        The ramps of recurring shadows are left out, and so are those of a single reading far from a steady level.
+
         Args:
             method: "paper" for Irradiance-Based Extreme Day Identification (IBEDI), Algorithm 2 of Benavides Cesar and
                 Perpiñán-Lamigueiro (2025), or "stable" for our steadier variant of it.
@@ -337,11 +344,15 @@ class Series:
         """
         if not len(self.ghi):
             raise ValueError("cannot calibrate on a series with no readings")
-        ramps = {float(window): self.ramps(window) for window in windows_s or self.station.default_windows_s}
+        edges, by_day = np.empty(0, EDGE), {}
+        for day in np.unique(self._sun.day).tolist():
+            edges = by_day[day] = self._learn_shadows(edges, day)
+        shadows = {day: known_on(day, by_day) for day in by_day}
+        windows_s = windows_s or self.station.default_windows_s
+        ramps = {float(window): self._ramps_to_fit(window, shadows) for window in windows_s}
 
         def ramps_on(date: dt.date, window_s: float) -> Floats:
-            first, last = self._sun.day.searchsorted([date_to_day(date), date_to_day(date) + 1])
-            return ramps[window_s][first:last]
+            return ramps[window_s][self._rows_of(date_to_day(date))]
 
         faults = self.faults()
         days = [
@@ -353,8 +364,44 @@ class Series:
         fitter = Fitter(self.station, list(ramps), method, ramps_on)
         return fitter.fit(day_to_date(int(self._sun.day[-1])), days, darr_range)
 
+    def _ramps(self, ghi: Floats, window_s: float) -> Floats:
+        window_steps = self.station.window_steps(window_s)
+        delta = RampTracker(1, [window_steps]).update(self._sensor, ghi, self._sun)
+        if self._sound_from is not None:
+            delta[begins_in_fault(self._sun.slot, self._sound_from, np.array([window_steps]))] = np.nan
+        return delta[:, 0]
+
+    def _learn_shadows(self, edges: Records, day: int) -> Records:
+        rows = self._rows_of(day)
+        return learn_day(edges, day, self._solar_ms(rows), self.ghi[rows], self.clear_sky[rows], self.station.step_s)
+
+    def _ramps_to_fit(self, window_s: float, shadows: Mapping[int, Records]) -> Floats:
+        delta = self._ramps(np.where(stands_alone(self.ghi), np.nan, self.ghi), window_s)
+        for day, edges in shadows.items():
+            if len(edges):
+                rows = self._rows_of(day)
+                sky = self._solar_ms(rows), self.clear_sky[rows]
+                delta[rows][explained(edges, *sky, self.station.step_s, window_s, delta[rows])] = np.nan
+        return delta
+
+    def _solar_ms(self, rows: slice) -> Ints:
+        return self._sun.slot[rows] * self.station.step_ms + self.station.solar_offset_ms
+
+    def _rows_of(self, day: int) -> slice:
+        return slice(*self._sun.day.searchsorted([day, day + 1]))
+
     def _chunks(self) -> list[slice]:
         return [slice(start, start + _CHUNK) for start in range(0, len(self.ghi), _CHUNK)]
+
+
+def learn_shadows(series: Series, edges: Records, day: int) -> Records:
+    """A sensor's `EDGE` records after that solar day of its series, given those from before it."""
+    return series._learn_shadows(edges, day)
+
+
+def ramps_to_fit(series: Series, window_s: float, shadows: Mapping[int, Records]) -> Floats:
+    """The ramps that calibration counts, W/m². `shadows` holds the learnt `EDGE` records by solar day."""
+    return series._ramps_to_fit(window_s, shadows)
 
 
 def profile_of(sensor_days: Sequence[DayIndices], ramps: dict[float, Floats]) -> DayProfile:

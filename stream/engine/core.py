@@ -14,19 +14,19 @@ from ...models._arrays import NEVER, Bools, Codes, Floats, Ints, Records
 from ...models.quality.clocks import AS_SENT, CORRECTED, IN_DOUBT
 from ...models.quality.limits import without_sentinels
 from ...models.quality.marks import Mark
-from ...models.quality.rhythm import Rhythms
-from ...models.ramps.scoring import score_ramps
+from ...models.ramps.scoring import Scores, score_ramps
 from ...models.solar.station import to_ms
 from ...models.solar.sun import Sun, SunTables
 from ..alerts.changes import Peak, alert_changes
 from ..alerts.episodes import EpisodeTracker
 from ..alerts.wording import ramp_message
+from .artefacts import SoundReadings, ramps_to_alert_on
 from .detectors.base import Detector, NewReadings
 from .detectors.loading import detector_types
 from .health import Evidence, Health
 from .output import HistoryRows, Output, Processed
 from .sensor_group import SensorGroup
-from .timing import Timed
+from .timing import Timed, TimedBatch
 
 # Small enough for the columns that pass between the trackers to stay in the processor's cache.
 _CHUNK = 8192
@@ -172,7 +172,7 @@ class Engine:
         for part in timed.parts:
             sun = self._sun.locate(self.fleet.site_of[part.readings.sensor], part.readings.time_ms)
             own_outcome, own_limit = screen(part.readings.time_ms, part.readings.ghi, sun, part.arrived_ms)
-            self._check_and_score(group, part, sun, own_outcome, batch)
+            self._check_and_score(group, part, _stored_ms(timed, part), sun, own_outcome, batch)
             sent = slice(None) if part.is_sent.all() else part.is_sent
             outcome[part.rows], limit[part.rows], day[part.rows] = own_outcome[sent], own_limit[sent], sun.day[sent]
 
@@ -202,7 +202,9 @@ class Engine:
         readings = Readings(self.fleet.sensor_ids, sensor, time_ms, ghi, np.full(len(ghi), Mark.LATE, np.int8))
         return [HistoryRows(readings[possible], sun.day[possible])] if possible.any() else []
 
-    def _check_and_score(self, group: SensorGroup, timed: Timed, sun: Sun, outcome: Codes, batch: _Batch) -> None:
+    def _check_and_score(
+        self, group: SensorGroup, timed: Timed, stored_ms: Ints, sun: Sun, outcome: Codes, batch: _Batch
+    ) -> None:
         """`outcome` comes with the refusals, and gets what becomes of the other readings."""
         readings, row = timed.readings, self._row_of[timed.readings.sensor]
         transitions = group.check(row, timed, sun, outcome)
@@ -210,9 +212,18 @@ class Engine:
         outcome[passed] = group.sequencer.update(row[passed], sun.slot[passed], np.isnan(readings.ghi[passed]))
 
         is_new = outcome <= Outcome.MISSING
-        new, new_sun = (readings, sun) if is_new.all() else (readings[is_new], sun[is_new])
-        rhythms = group.rhythms.update(self._row_of[new.sensor], new.ghi, new_sun)
-        ghi, delta = self._score(group, new, new_sun, rhythms, batch)
+        new = slice(None) if is_new.all() else is_new
+        thawed = np.zeros(len(row), bool)
+        thawed[[each.row for each in transitions if each.cause == "frozen" and not each.on]] = True
+
+        def locate(rows: Ints, time_ms: Ints) -> Sun:
+            return self._sun.locate(self.fleet.site_of[group.sensors[rows]], time_ms)
+
+        new_row, new_ghi, new_sun = row[new], readings.ghi[new], sun[new]
+        rhythms = group.rhythms.update(new_row, new_ghi, new_sun)
+        sound = group.artefacts.screen(new_row, stored_ms[new], new_ghi, new_sun, thawed[new], rhythms, locate)
+        batch.output.history += self._marked_as_bad(group, new_row, sound.bad)
+        ghi, delta = (sound.in_batch(values, len(new_row)) for values in (sound.ghi, self._score(group, sound, batch)))
         is_late = (outcome == Outcome.LATE) & ~np.isnan(readings.ghi)
         transitions += group.rhythms.check(row, sun, timed.arrived_ms, is_new, is_late, ~possible, ghi, rhythms, delta)
 
@@ -222,25 +233,41 @@ class Engine:
                 Evidence(int(readings.sensor[transition.row]), transition, int(shown_ms[transition.row]))
             )
 
-    def _score(
-        self, group: SensorGroup, readings: Readings, sun: Sun, rhythms: Rhythms, batch: _Batch
-    ) -> tuple[Floats, Floats]:
-        """Score readings that each have a new slot. Returns the values that were used, and their ramps."""
-        sensor, ghi, output, now_ms = readings.sensor, readings.ghi, batch.output, batch.now_ms
-        row, site, time_ms = self._row_of[sensor], self.fleet.site_of[sensor], sun.slot * group.step_ms
+    def _marked_as_bad(self, group: SensorGroup, row: Ints, bad: Records) -> list[HistoryRows]:
+        """For history: those of the bad reads that it holds. `row` is that of the batch which showed them."""
+        if not len(bad) or not len(bad := bad[bad["time_ms"] != NEVER]):
+            return []
+        sensor, time_ms = group.sensors[row[bad["row"]]], bad["time_ms"].copy()
+        mark = np.full(len(bad), Mark.BAD_READ, np.int8)
+        readings = Readings(self.fleet.sensor_ids, sensor, time_ms, bad["ghi"].copy(), mark)
+        return [HistoryRows(readings, self._sun.locate(self.fleet.site_of[sensor], time_ms).day)]
 
-        delta = group.ramps.update(row, ghi, sun, rhythms.usual_gap, rhythms.shortest_window)
-        scores = score_ramps(delta, site, group.class_table)
-        changes = self.episodes.update(site, sensor, time_ms, np.array(group.windows_s), delta, scores)
-        output.alerts += self._as_alert_changes(changes, now_ms)
-        output.events += group.as_events(group.events.update(row, sun.slot, ghi, delta, scores, rhythms.usual_gap))
+    def _score(self, group: SensorGroup, readings: SoundReadings, batch: _Batch) -> Floats:
+        """Returns their ramps."""
+        row, ghi, sun, output, now_ms = readings.row, readings.ghi, readings.sun, batch.output, batch.now_ms
+        sensor, time_ms = group.sensors[row], sun.slot * group.step_ms
+
+        delta = group.ramps.update(row, ghi, sun, readings.usual_gap, readings.shortest_window)
+        group.artefacts.void_faulty_ramps(readings, delta)
+        scores = score_ramps(delta, self.fleet.site_of[sensor], group.class_table)
+        marks, recalls = group.artefacts.mark(readings, time_ms, delta, scores)
+        self._alert(group, *ramps_to_alert_on(readings, time_ms, delta, scores, marks, recalls), batch)
+        runs = group.events.update(row, sun.slot, ghi, delta, scores, readings.usual_gap, marks)
+        output.events += group.as_events(runs)
         periodogram = group.wavelets.update(row, ghi, sun)
         output.days += group.as_days(group.days.update(row, ghi, sun, periodogram))
         group.gauges.update(row, time_ms, ghi, sun, delta, scores)
         new_readings = NewReadings(sensor, ghi, sun, group.step_s, periodogram)
         for detector in self.detectors.values():
             output.alerts += detector.detect(new_readings, now_ms)
-        return ghi, delta
+        return delta
+
+    def _alert(
+        self, group: SensorGroup, row: Ints, time_ms: Ints, delta: Floats, scores: Scores, batch: _Batch
+    ) -> None:
+        sensor, windows_s = group.sensors[row], np.array(group.windows_s)
+        changes = self.episodes.update(self.fleet.site_of[sensor], sensor, time_ms, windows_s, delta, scores)
+        batch.output.alerts += self._as_alert_changes(changes, batch.now_ms)
 
     def _with_clock_lag(self, change: AlertChange, now_ms: int | None) -> AlertChange:
         """A change that only looks old, because a clock at its site is steadily slow, is news all the same."""
@@ -266,6 +293,18 @@ class Engine:
             z=peak.reference,
             provisional=is_provisional(self.calibrations.get(site.id), site.windows_s),
         )
+
+
+def _stored_ms(batch: TimedBatch, part: Timed) -> Ints:
+    """The time under which history has each of a part's readings, or `NEVER` if it is held or its time is in doubt."""
+    time_ms = batch.time_ms[part.rows]
+    if part.is_corrected.any():
+        time_ms = np.where(batch.verdict[part.rows] == IN_DOUBT, NEVER, time_ms)
+    if len(time_ms) == len(part.is_sent):
+        return time_ms
+    stored_ms = np.full(len(part.is_sent), NEVER)
+    stored_ms[part.is_sent] = time_ms
+    return stored_ms
 
 
 def compile_loops(fleet: Fleet) -> None:

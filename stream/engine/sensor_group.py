@@ -30,6 +30,7 @@ from ...models.solar.station import to_ms
 from ...models.solar.sun import Sun
 from ...models.variability.daily import DayIndices, DayTracker
 from ...models.variability.wavelet import HaarTracker
+from .artefacts import Artefacts
 from .gauges import Gauges
 from .sequence import Sequencer
 from .timing import Timed, Timer
@@ -49,7 +50,6 @@ class SensorGroup:
 
         self.sequencer = Sequencer(count)
         self.ramps = RampTracker(count, [first.station.window_steps(window_s) for window_s in self.windows_s])
-        self.events = EventTracker(count, windows)
         self.wavelets = HaarTracker(count, self.step_s)
         self.days = DayTracker(count, self.step_s)
         self.gauges = Gauges(count, windows)
@@ -61,6 +61,8 @@ class SensorGroup:
         timeout_ms = np.where(self.on_change, np.maximum(timeout_ms, HOLDS_FOR_MS), timeout_ms)
         self.timer = Timer(self.step_s, max_skew_ms, self.on_change)
         self.rhythms = RhythmTracker(self.step_s, self.on_change)
+        self.artefacts = Artefacts(fleet, sites, self.on_change)
+        self.events = EventTracker(count, windows, self.artefacts.neighbours.active)
         self.timeliness = TimelinessTracker(self.step_s, timeout_ms, max_skew_ms, self.on_change)
         self._stuck, self._plausibility = StuckTracker(count, self.step_s), PlausibilityTracker(count, self.step_s)
 
@@ -80,13 +82,13 @@ class SensorGroup:
     def state(self) -> State:
         """Everything that results depend on."""
         checks = self.timer, self.rhythms, self.timeliness, self._stuck, self._plausibility
-        trackers = self.sequencer, self.wavelets, self.days, *checks
+        trackers = self.sequencer, self.wavelets, self.days, self.artefacts, *checks
         return {name: state for tracker in trackers for name, state in tracker.state.items()} | self.window_state
 
     @property
     def window_state(self) -> State:
         """The part of `state` that holds for these windows only."""
-        return self.ramps.state | self.events.state
+        return self.ramps.state | self.events.state | self.artefacts.neighbours.state
 
     def check(self, row: Ints, timed: Timed, sun: Sun, outcome: Codes) -> list[FaultTransition]:
         """The faults that these readings begin or end. Refused ones are evidence too."""
@@ -101,6 +103,9 @@ class SensorGroup:
 
     def calibrate(self, site: int, record: CalibrationRecord) -> None:
         """A window that the calibration lacks is scored at fixed thresholds."""
+        # A restart brings the same record again, and must not bring back a shadow that has since gone.
+        if record.shadows and record != self._records.get(site):
+            self.artefacts.adopt_shadows(record)
         self._records[site] = record
         self.class_table[site] = self._class_row(record)
         self._version[site] = [record.version if window_key(w) in record.windows else None for w in self.windows_s]
@@ -129,6 +134,8 @@ class SensorGroup:
             ramp_class=_CLASSES[runs["level"]].tolist(),
             calibration=self._version[site, window].tolist(),
             provisional=self.provisional[site, window].tolist(),
+            local=(runs["local"] == 1).tolist(),
+            shadow=(runs["shadow"] == 1).tolist(),
         )
 
     def as_days(self, ended: Sequence[tuple[int, DayIndices]]) -> list[Day]:
