@@ -17,6 +17,7 @@ ALL = {
     "clustering": "clustering:main",
     "calibration": "calibration:main",
     "health": "health:main",
+    "artefacts": "artefacts:main",
     "backtest": "backtest:main",
     "forecasts": "forecasts:main",
     "kafka": "kafka:main",

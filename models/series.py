@@ -376,7 +376,7 @@ class Series:
         return learn_day(edges, day, self._solar_ms(rows), self.ghi[rows], self.clear_sky[rows], self.station.step_s)
 
     def _ramps_to_fit(self, window_s: float, shadows: Mapping[int, Records]) -> Floats:
-        delta = self._ramps(np.where(stands_alone(self.ghi), np.nan, self.ghi), window_s)
+        delta = self._ramps(np.where(stands_alone(self.ghi, self._sun), np.nan, self.ghi), window_s)
         for day, edges in shadows.items():
             if len(edges):
                 rows = self._rows_of(day)

@@ -3,25 +3,30 @@
 import datetime as dt
 import logging
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...data.errors import StoreError
 from ...data.readings import Readings, groups
-from ...data.records import Day, content_id, darr_range_for
+from ...data.records import Day, Shadow, content_id, darr_range_for
 from ...data.sensor_series import sensor_series
 from ...data.settings import Site
 from ...data.store import Store
 from ...data.store.profiles import EXPIRED
-from ...models._arrays import Floats
+from ...models._arrays import Floats, Records
 from ...models.quality.faults import Fault, FaultKind, fault_on
-from ...models.series import Series, profile_of
-from ...models.solar.station import Station, day_to_date
+from ...models.quality.marks import Mark
+from ...models.quality.shadows import EDGE, HINDSIGHT_DAYS, days_to_revise, join_edges, known_on
+from ...models.series import Series, learn_shadows, profile_of, ramps_to_fit
+from ...models.solar.slots import slotted_times
+from ...models.solar.station import Station, date_to_day, day_to_date, nearest_slot
 from ...models.solar.sun import locate_sun
 from ...models.variability.daily import DayIndices
 from ..alerted_faults import alerted_faults
 from .retention import first_kept
+
+_NO_EDGES = np.empty(0, EDGE)
 
 log = logging.getLogger(__name__)
 
@@ -62,19 +67,35 @@ def refresh_days(
         if date <= through
         and sources.get(date) != _source(site, store.history.fingerprint(site.id, date), _faulty(site, faults, date))
     ]
-    for done, date in enumerate(stale, 1):
+
+    def recompute(date: dt.date) -> set[dt.date]:
         try:
-            _recompute(store, site, date, _faulty(site, faults, date))
+            return _recompute(store, site, date, _faulty(site, faults, date))
         except StoreError as error:
             store.profiles.forget(site.id, date)
             log.warning("%s: leaving out %s: %s", site.id, date, error)
+            return set()
+
+    shaded: set[dt.date] = set()
+    for done, date in enumerate(stale, 1):
+        shaded |= recompute(date)
         progress(done / len(stale))
+    for date in sorted(shaded.intersection(dates)):
+        recompute(date)
 
 
 def stored_ramps(store: Store, site: Site, date: dt.date, window_s: float) -> Floats:
     """The ramps that a day's profile counts."""
     faulty = _faulty(site, alerted_faults(store, site), date)
-    return _usable_ramps(_sensor_days(site, store.history.read(site.id, date), date, faulty), window_s)
+    sensors = _sensor_days(site, store.history.read(site.id, date), date, faulty)
+    return _usable_ramps(sensors, window_s, _edges_from(store, site, date))
+
+
+def stored_shadows(store: Store, site: Site, through: dt.date) -> list[Shadow]:
+    """The recurring shadows that the site's history up to that day has shown."""
+    edges = store.profiles.shadow_edges(site.id, through)
+    sensors = [sensor for sensor in site.sensor_ids if sensor in edges]
+    return [Shadow.of(sensor, own, site.station) for sensor in sensors for own in join_edges(edges[sensor])]
 
 
 def _faulty(site: Site, faults: Mapping[str, list[Fault]], date: dt.date) -> dict[str, FaultKind]:
@@ -87,16 +108,46 @@ def _source(site: Site, fingerprint: str, faulty: Mapping[str, FaultKind]) -> st
     return f"{place} {fingerprint} {content_id(sorted(site.health.checks), faulty, *sorted(site.on_change))}"
 
 
-def _recompute(store: Store, site: Site, date: dt.date, faulty: Mapping[str, FaultKind]) -> None:
+def _recompute(store: Store, site: Site, date: dt.date, faulty: Mapping[str, FaultKind]) -> set[dt.date]:
+    """Returns the earlier dates whose profiles hold a shadow that this day has made certain."""
     readings, fingerprint, _ = store.history.merge(site.id, date)
-    sensors = _sensor_days(site, readings, date, faulty)
-    usable = [sensor.day for sensor in sensors if sensor.usable]
-    ramps = {window_s: _usable_ramps(sensors, window_s) for window_s in site.windows_s}
+    sensors, day = _sensor_days(site, readings, date, faulty), date_to_day(date)
+    if len(unmarked := _unmarked_bad_reads(readings, sensors)):
+        _, fingerprint, _ = store.history.merge(site.id, date, unmarked)
+    edges = store.profiles.shadow_edges(site.id, date - dt.timedelta(1))
+    for sensor in sensors:
+        if sensor.fault is None:
+            edges[sensor.name] = learn_shadows(sensor.series, edges.get(sensor.name, _NO_EDGES), day)
+    usable, edges_by_day = [s.day for s in sensors if s.usable], _edges_from(store, site, date) | {day: edges}
+    ramps = {window_s: _usable_ramps(sensors, window_s, edges_by_day) for window_s in site.windows_s}
     profile = profile_of(usable, ramps) if usable else None
     darr_range = darr_range_for(store.calibrations.in_force(site.id), site.station.step_s)
     with store.database.transaction():
         store.results.save_recomputed_days([Day.of(site.id, s.name, s.day, darr_range, s.fault) for s in sensors])
         store.profiles.save(site.id, date, _source(site, fingerprint, faulty), profile)
+        store.profiles.save_shadow_edges(site.id, date, edges)
+    return {day_to_date(earlier) for own in edges.values() for earlier in days_to_revise(own, day)}
+
+
+def _edges_from(store: Store, site: Site, date: dt.date) -> dict[int, dict[str, Records]]:
+    """The edges of shadows that bear on a day's ramps, by solar day and sensor."""
+    stored = store.profiles.shadow_edges_between(site.id, date, date + dt.timedelta(HINDSIGHT_DAYS))
+    return {date_to_day(later): edges for later, edges in stored.items()}
+
+
+def _unmarked_bad_reads(readings: Readings, sensors: list[_SensorDay]) -> Readings:
+    """With their mark. Imported and late readings have not been through the live check."""
+    is_bad = np.zeros(len(readings), bool)
+    for sensor in sensors:
+        if sensor.series.bad_read.any():
+            rows = np.flatnonzero(readings.sensor == readings.names.index(sensor.name))
+            station = sensor.series.station
+            slot = nearest_slot(slotted_times(station.step_s, readings.time_ms[rows]), station.step_ms)
+            has_value = ~np.isnan(readings.ghi[rows])
+            slots, first = np.unique(slot[has_value], return_index=True)
+            is_bad[rows[has_value][first]] = np.isin(slots, sensor.series.sun.slot[sensor.series.bad_read])
+    found = readings[is_bad & (readings.marks & Mark.BAD_READ == 0)]
+    return replace(found, mark=np.full(len(found), Mark.BAD_READ, np.int8))
 
 
 def _sensor_days(site: Site, readings: Readings, date: dt.date, faulty: Mapping[str, FaultKind]) -> list[_SensorDay]:
@@ -115,5 +166,12 @@ def _sensor_days(site: Site, readings: Readings, date: dt.date, faulty: Mapping[
     return found
 
 
-def _usable_ramps(sensors: list[_SensorDay], window_s: float) -> Floats:
-    return np.concatenate([np.empty(0), *(sensor.series.ramps(window_s) for sensor in sensors if sensor.usable)])
+def _usable_ramps(sensors: list[_SensorDay], window_s: float, edges: Mapping[int, Mapping[str, Records]]) -> Floats:
+    """`edges` is as `_edges_from` gives it."""
+    ramps = [np.empty(0)]
+    for sensor in sensors:
+        if sensor.usable:
+            day = date_to_day(sensor.day.date)
+            known = known_on(day, {later: own.get(sensor.name, _NO_EDGES) for later, own in edges.items()})
+            ramps.append(ramps_to_fit(sensor.series, window_s, {day: known}))
+    return np.concatenate(ramps)

@@ -16,7 +16,7 @@ from ...models.ramps.ibedi import EXTREME_DAYS, DegenerateFitError
 from ...models.variability.sky import DarrRange
 from ..usable_days import LeftOutDays, describe_days
 from .backlog import score_backlogs
-from .days import last_finished_date, refresh_days, stored_ramps
+from .days import last_finished_date, refresh_days, stored_ramps, stored_shadows
 from .retention import apply_retention
 
 NO_HISTORY = "no finished day is stored yet, so fixed thresholds stand"
@@ -169,11 +169,12 @@ def _fit_night(
         days, anchor = since_change, anchor if anchor and anchor.days[0] >= changed_on else None
         looked_back_to = changed_on
     used = describe_days([day.date for day in days]) + left_out.describe(looked_back_to, night)
+    shadows = stored_shadows(store, site, as_of)
     status: Status
     try:
         fit = fitter.fit(as_of, days, darr_range, anchor.calibration if anchor else None)
         if not fit.provisional:
-            return Night(site.id, night, "fitted", f"fitted on {used}", calibrations.add(site.id, fit, now_ms))
+            return Night(site.id, night, "fitted", f"fitted on {used}", calibrations.add(site.id, fit, now_ms, shadows))
         status = "provisional"
         why = f"only {len(days)} of the {EXTREME_DAYS} complete days with no sensor fault that a fit needs"
     except DegenerateFitError as error:
@@ -182,4 +183,6 @@ def _fit_night(
     why += f"; usable: {used}"
     if (good := calibrations.last_good(site.id, night)) is not None:
         return Night(site.id, night, "kept", f"{why}; keeping version {good.version}", good)
-    return Night(site.id, night, status, f"{why}; fixed thresholds stand", calibrations.add(site.id, fit, now_ms))
+    return Night(
+        site.id, night, status, f"{why}; fixed thresholds stand", calibrations.add(site.id, fit, now_ms, shadows)
+    )

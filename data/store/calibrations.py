@@ -9,7 +9,7 @@ import msgspec
 from ...models.ramps.calibration import Calibration, Method
 from ...models.solar.station import to_datetime
 from ..errors import UserError, quoted
-from ..records import CalibrationRecord
+from ..records import CalibrationRecord, Shadow
 from .database import Database
 from .paging import Pager
 
@@ -30,14 +30,14 @@ class Calibrations:
         self._database = database
         self.page = Pager(database, "calibrations", "body", ["site", "version"], lambda row: _decode(row[0]))
 
-    def add(self, site: str, fit: Calibration, now_ms: int) -> CalibrationRecord:
+    def add(self, site: str, fit: Calibration, now_ms: int, shadows: Sequence[Shadow] = ()) -> CalibrationRecord:
         """Store a fit as a new version, unless the last version for that night is the same."""
         with self._database.transaction() as connection:
             same_night = self._first("site = ? AND as_of = ? ORDER BY version DESC", [site, str(fit.as_of)])
-            if same_night is not None and same_night.calibration == fit:
+            if same_night is not None and same_night.calibration == fit and same_night.shadows == tuple(shadows):
                 return same_night
             (last,) = connection.execute("SELECT max(version) FROM calibrations WHERE site = ?", [site]).fetchone()
-            record = CalibrationRecord.of(site, (last or 0) + 1, to_datetime(now_ms), fit)
+            record = CalibrationRecord.of(site, (last or 0) + 1, to_datetime(now_ms), fit, shadows)
             connection.execute(
                 "INSERT INTO calibrations (site, version, as_of, method, provisional, body) VALUES (?, ?, ?, ?, ?, ?)",
                 [

@@ -3,10 +3,13 @@
 import datetime as dt
 import io
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from ...models._arrays import Records
+from ...models.quality.shadows import EDGE
 from ...models.ramps.distribution import RampDistribution
 from ...models.ramps.ibedi import DayProfile
 from .database import Database
@@ -38,6 +41,27 @@ class Profiles:
                 [site, str(date), source, backlog, *values],
             )
 
+    def save_shadow_edges(self, site: str, date: dt.date, edges: Mapping[str, Records]) -> None:
+        """Add each sensor's `EDGE` records to a day that `save` has recorded."""
+        body = json.dumps({sensor: own.tolist() for sensor, own in edges.items() if len(own)})
+        with self._database.transaction() as connection:
+            connection.execute(
+                "UPDATE profiles SET shadow_edges = ? WHERE site = ? AND date = ?", [body, site, str(date)]
+            )
+
+    def shadow_edges(self, site: str, through: dt.date) -> dict[str, Records]:
+        """Each sensor's `EDGE` records at the end of the last day up to `through`."""
+        rows = self._newest("shadow_edges", "shadow_edges", site, 1, through)
+        return _unpack_edges(rows[0][0]) if rows else {}
+
+    def shadow_edges_between(self, site: str, first: dt.date, last: dt.date) -> dict[dt.date, dict[str, Records]]:
+        rows = self._database.query(
+            "SELECT date, shadow_edges FROM profiles WHERE site = ? AND date BETWEEN ? AND ? "
+            "AND shadow_edges IS NOT NULL",
+            [site, str(first), str(last)],
+        )
+        return {dt.date.fromisoformat(date): _unpack_edges(body) for date, body in rows}
+
     def backlog_dates(self, site: str) -> list[dt.date]:
         rows = self._database.query("SELECT date FROM profiles WHERE site = ? AND backlog ORDER BY date", [site])
         return [dt.date.fromisoformat(date) for (date,) in rows]
@@ -53,8 +77,8 @@ class Profiles:
     def expire(self, site: str, before: dt.date) -> None:
         with self._database.transaction() as connection:
             connection.execute(
-                "UPDATE profiles SET source = :source, ramps = NULL WHERE site = :site AND date < :before "
-                "AND source != :source",
+                "UPDATE profiles SET source = :source, ramps = NULL, shadow_edges = NULL "
+                "WHERE site = :site AND date < :before AND source != :source",
                 {"source": EXPIRED, "site": site, "before": str(before)},
             )
 
@@ -108,3 +132,7 @@ def _unpack(body: bytes) -> dict[float, RampDistribution]:
     with np.load(io.BytesIO(body), allow_pickle=False) as arrays:
         ramps = map(RampDistribution, arrays["counts"], arrays["sums"], arrays["squares"], arrays["zeros"].tolist())
         return dict(zip(arrays["windows_s"].tolist(), ramps, strict=True))
+
+
+def _unpack_edges(body: str) -> dict[str, Records]:
+    return {sensor: np.array(list(map(tuple, rows)), EDGE) for sensor, rows in json.loads(body).items()}

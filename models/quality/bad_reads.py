@@ -147,17 +147,14 @@ def find_bad_reads(step_s: float, ghi: Floats, sun: Sun) -> tuple[Bools, Ints | 
     return is_bad, came_back[came_back.searchsorted(sun.slot, "right") - 1]
 
 
-def stands_alone(ghi: Floats) -> Bools:
-    """Find single readings far from a steady level that holds both before and after them.
+def stands_alone(ghi: Floats, sun: Sun) -> Bools:
+    """Find single readings that are far from a steady level, or that peak above the light outside the atmosphere.
 
     A small cloud can look the same, so this serves calibration alone, where dropping one costs little.
 
     Args:
         ghi: One sensor's readings in order, W/m²; NaN where missing.
-
-    Example:
-        >>> stands_alone(np.array([300, 302, 301, 700, 303, 305, 304.0])).nonzero()[0].tolist()
-        [3]
+        sun: The sun at each.
     """
     alone, side = np.zeros(len(ghi), bool), _ALONE_NEIGHBOURS
     if len(ghi) > 2 * side:
@@ -166,6 +163,10 @@ def stands_alone(ghi: Floats) -> Bools:
         lowest, highest = around.min(axis=1), around.max(axis=1)
         distance = np.maximum(ghi[rows + side] - highest, lowest - ghi[rows + side])
         alone[rows + side] = distance > np.maximum(_ALONE_FACTOR * (highest - lowest), _MIN_CHANGE)
+    peak = ghi[1:-1] - np.maximum(ghi[:-2], ghi[2:])
+    alone[1:-1] |= (peak > np.maximum(_MIN_SPIKE, _MIN_SPIKE_SHARE * sun.clear_sky[1:-1])) & (
+        ghi > sun.extraterrestrial
+    )[1:-1]
     return alone
 
 

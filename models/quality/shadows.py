@@ -32,7 +32,9 @@ _CALM_SHARE, _CONTEXT_MIN = 0.6, 90
 # An edge is expected within this many minutes of yesterday's, and one more for each day unseen, up to the second.
 _DRIFT_MIN, _MAX_DRIFT_MIN = 2, 8
 # A sighting adds -ln of the chance that a cloud's edge fell so close. One adds at most 4.1, so it takes three days.
-_LEARNT_AT, _MAX_EVIDENCE, _MISS = 5.0, 12.0, 5.0
+_LEARNT_AT, _MAX_EVIDENCE = 5.0, 12.0
+# What an edge loses when the sun shines through its time, and when clouds hide it before it is learnt.
+_MISS, _HIDDEN = 5.0, 1.0
 # An edge that is not seen is forgotten after this many days, or after the second many once it is learnt.
 _CANDIDATE_DAYS, _LEARNT_DAYS = 4, 14
 #: Calibration leaves a shadow out of this many days before it was learnt.
@@ -138,6 +140,13 @@ def known_on(day: int, later_edges: Mapping[int, Records]) -> Records:
         is_new = (own["first_day"] <= day) & (own["first_day"] + own["learnt_after"] == later)
         known.append(own if later == day else own[is_new])
     return np.concatenate(known)
+
+
+def days_to_revise(edges: Records, day: int) -> range:
+    """The earlier days for which `known_on` gives more, once these are the edges at the end of that day."""
+    own = learnt(edges)
+    first_days = own["first_day"][own["first_day"] + own["learnt_after"] == day]
+    return range(max(int(first_days.min(initial=day)), day - HINDSIGHT_DAYS), day)
 
 
 def join_edges(edges: Records) -> list[Records]:
@@ -258,6 +267,8 @@ def _learn(edges: Records, light: Records, day: int, step_ms: int) -> int:
             edge["evidence"] -= _MISS
             if edge["evidence"] <= 0:
                 edge["size"] = 0
+        elif not edge["learnt_after"]:
+            edge["evidence"] -= _HIDDEN
 
     # If there are too many, the largest are kept.
     free, count = 0, 0
@@ -267,6 +278,8 @@ def _learn(edges: Records, light: Records, day: int, step_ms: int) -> int:
         if not taken[new] and free < len(edges):
             edges[free] = seen[new]
             edges[free]["first_day"] = edges[free]["last_day"] = day
+            # Of many edges, some will return by accident, so each needs that much more evidence.
+            edges[free]["evidence"] = -math.log(_count_alike(seen[new], seen, _MINUTES))
     for edge in edges:
         count += edge["size"] != 0 and edge["learnt_after"] > 0
     return count
@@ -317,6 +330,14 @@ def _is_alike(one: np.void, other: np.void) -> bool:
 
 
 @compiled
+def _count_alike(edge: np.void, seen: Records, within_min: int) -> int:
+    count = 0
+    for other in seen:
+        count += _apart_min(edge, other) <= within_min and _is_alike(edge, other)
+    return count
+
+
+@compiled
 def _nearest_alike(edge: np.void, seen: Records, taken: Bools, drift_min: int) -> int:
     nearest, apart_min = -1, drift_min + 0.25
     for index, other in enumerate(seen):
@@ -327,9 +348,8 @@ def _nearest_alike(edge: np.void, seen: Records, taken: Bools, drift_min: int) -
 
 @compiled
 def _add_sighting(edge: np.void, seen: Records, match: int, day: int, step_ms: int) -> None:
-    new, alike = seen[match], 0
-    for other in seen:
-        alike += _is_alike(edge, other) and _apart_min(new, other) <= _CONTEXT_MIN
+    new = seen[match]
+    alike = _count_alike(new, seen, _CONTEXT_MIN)
     span_min = max(2 * max(_apart_min(edge, new), 1.0) + 1, step_ms / MINUTE_MS)
     chance = min(alike * span_min / (2 * _CONTEXT_MIN + 1), 1.0)
     edge["evidence"] = min(edge["evidence"] - math.log(chance), _MAX_EVIDENCE)
