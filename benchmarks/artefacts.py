@@ -12,9 +12,9 @@ from .common import report
 def main():
     met = []
     for dataset in (OAHU, BROOKHAVEN, SEATTLE):
-        plain, kept, health = artefacts.severe_events_kept(dataset)
+        plain, kept, false_alarms = artefacts.severe_events_kept(dataset)
         print(f"{dataset.name} ({dataset.credit}): {kept:,} of {plain:,} severe events")
-        print(f"  Health alerts: {[(alert.kind, str(alert.start)) for alert in health]}")
+        met.append(report("  False health alerts", len(false_alarms), at_most=0))
         met.append(report("  Kept", 100 * kept / plain, at_least=99, unit="%"))
         for name, shift in artefacts.threshold_shifts(dataset).items():
             met.append(report(f"  Largest move of a threshold with {name}", 100 * shift, at_most=5, unit="%"))

@@ -4,6 +4,7 @@ import datetime as dt
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -356,7 +357,7 @@ class Series:
 
         faults = self.faults()
         days = [
-            profile_of([day], {window_s: ramps_on(day.date, window_s) for window_s in ramps})
+            profile_of([self._day_to_fit(day)], {window_s: ramps_on(day.date, window_s) for window_s in ramps})
             for day in self.days()
             if day.complete and fault_on(day.date, self.station, faults) is None
         ]
@@ -375,8 +376,18 @@ class Series:
         rows = self._rows_of(day)
         return learn_day(edges, day, self._solar_ms(rows), self.ghi[rows], self.clear_sky[rows], self.station.step_s)
 
+    @cached_property
+    def _stands_alone(self) -> Bools:
+        return stands_alone(self.station.step_s, self.ghi, self._sun)
+
+    def _day_to_fit(self, day: DayIndices) -> DayIndices:
+        rows = self._rows_of(date_to_day(day.date))
+        ghi, alone = np.where(self._sun[rows].daylight, self.ghi[rows], np.nan), self._stands_alone[rows]
+        is_lone_change = (alone[1:] | alone[:-1]) & (np.diff(self._sun.slot[rows]) == 1)
+        return replace(day, darr=day.darr - float(np.nansum(np.abs(np.diff(ghi)[is_lone_change]))) / 1000)
+
     def _ramps_to_fit(self, window_s: float, shadows: Mapping[int, Records]) -> Floats:
-        delta = self._ramps(np.where(stands_alone(self.ghi, self._sun), np.nan, self.ghi), window_s)
+        delta = self._ramps(np.where(self._stands_alone, np.nan, self.ghi), window_s)
         for day, edges in shadows.items():
             if len(edges):
                 rows = self._rows_of(day)
@@ -397,6 +408,11 @@ class Series:
 def learn_shadows(series: Series, edges: Records, day: int) -> Records:
     """A sensor's `EDGE` records after that solar day of its series, given those from before it."""
     return series._learn_shadows(edges, day)
+
+
+def day_to_fit(series: Series, day: DayIndices) -> DayIndices:
+    """One of the series' days as calibration ranks it: with no lone reading in its DARR."""
+    return series._day_to_fit(day)
 
 
 def ramps_to_fit(series: Series, window_s: float, shadows: Mapping[int, Records]) -> Floats:

@@ -18,7 +18,7 @@ from ...models._arrays import Floats, Records
 from ...models.quality.faults import Fault, FaultKind, fault_on
 from ...models.quality.marks import Mark
 from ...models.quality.shadows import EDGE, HINDSIGHT_DAYS, days_to_revise, join_edges, known_on
-from ...models.series import Series, learn_shadows, profile_of, ramps_to_fit
+from ...models.series import Series, day_to_fit, learn_shadows, profile_of, ramps_to_fit
 from ...models.solar.slots import slotted_times
 from ...models.solar.station import Station, date_to_day, day_to_date, nearest_slot
 from ...models.solar.sun import locate_sun
@@ -118,7 +118,8 @@ def _recompute(store: Store, site: Site, date: dt.date, faulty: Mapping[str, Fau
     for sensor in sensors:
         if sensor.fault is None:
             edges[sensor.name] = learn_shadows(sensor.series, edges.get(sensor.name, _NO_EDGES), day)
-    usable, edges_by_day = [s.day for s in sensors if s.usable], _edges_from(store, site, date) | {day: edges}
+    usable = [day_to_fit(sensor.series, sensor.day) for sensor in sensors if sensor.usable]
+    edges_by_day = _edges_from(store, site, date) | {day: edges}
     ramps = {window_s: _usable_ramps(sensors, window_s, edges_by_day) for window_s in site.windows_s}
     profile = profile_of(usable, ramps) if usable else None
     darr_range = darr_range_for(store.calibrations.in_force(site.id), site.station.step_s)

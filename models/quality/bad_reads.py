@@ -41,6 +41,9 @@ _WEIGHT = 1 / 16
 
 # In hindsight, a reading stands alone if it is this many times further from its neighbours than they are spread.
 _ALONE_FACTOR, _ALONE_NEIGHBOURS = 8.0, 3
+# A cloud takes longer than this step to come and go, so at such a step a smaller factor is enough. There
+# the highest and lowest neighbours are ignored too, since either may be another bad read.
+_SHORT_STEP_S, _SHORT_STEP_FACTOR = 2.0, 2.0
 
 _STATE = np.dtype(
     [
@@ -147,12 +150,13 @@ def find_bad_reads(step_s: float, ghi: Floats, sun: Sun) -> tuple[Bools, Ints | 
     return is_bad, came_back[came_back.searchsorted(sun.slot, "right") - 1]
 
 
-def stands_alone(ghi: Floats, sun: Sun) -> Bools:
+def stands_alone(step_s: float, ghi: Floats, sun: Sun) -> Bools:
     """Find single readings that are far from a steady level, or that peak above the light outside the atmosphere.
 
     A small cloud can look the same, so this serves calibration alone, where dropping one costs little.
 
     Args:
+        step_s: Seconds between readings.
         ghi: One sensor's readings in order, W/m²; NaN where missing.
         sun: The sun at each.
     """
@@ -160,14 +164,14 @@ def stands_alone(ghi: Floats, sun: Sun) -> Bools:
     if len(ghi) > 2 * side:
         rows = np.flatnonzero(np.abs(np.diff(ghi[side - 1 : -side])) > _MIN_CHANGE)
         around = np.delete(sliding_window_view(ghi, 2 * side + 1)[rows], side, axis=1)
-        lowest, highest = around.min(axis=1), around.max(axis=1)
+        factor, ignored = (_SHORT_STEP_FACTOR, 1) if step_s <= _SHORT_STEP_S else (_ALONE_FACTOR, 0)
+        around.sort(axis=1)
+        lowest, highest = around[:, ignored], around[:, -1 - ignored]
         distance = np.maximum(ghi[rows + side] - highest, lowest - ghi[rows + side])
-        alone[rows + side] = distance > np.maximum(_ALONE_FACTOR * (highest - lowest), _MIN_CHANGE)
-    peak = ghi[1:-1] - np.maximum(ghi[:-2], ghi[2:])
-    alone[1:-1] |= (peak > np.maximum(_MIN_SPIKE, _MIN_SPIKE_SHARE * sun.clear_sky[1:-1])) & (
-        ghi > sun.extraterrestrial
-    )[1:-1]
-    return alone
+        alone[rows + side] = distance > np.maximum(factor * (highest - lowest), _MIN_CHANGE)
+    peak = ghi - np.maximum(np.append(np.nan, ghi[:-1]), np.append(ghi[1:], np.nan))
+    is_spike = peak > np.maximum(_MIN_SPIKE, _MIN_SPIKE_SHARE * sun.clear_sky)
+    return np.asarray(alone | (is_spike & (ghi > sun.extraterrestrial)))
 
 
 @compiled

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from rampwatch.data.store import Store
+from rampwatch.models import Series
 from tests.support import measured, reference
 from tests.support.inputs import EQUATOR, equator_toml, simulated
 from tests.support.processes import eventually, rampwatch, rampwatch_json, write_config
@@ -38,6 +39,10 @@ def table(service, route):
 def assert_equals_batch(service, calibration, station, frame):
     sun = reference.sky(station, frame.index)
     frame = frame.where(frame.ge(np.where(sun.elevation > 10, -4, -30), axis=0))
+    # The reference takes every reading for the sky's, and Oahu's logger has a few lone jumps of 100 or 200 W/m².
+    bad_reads = frame.apply(lambda ghi: Series(station, ghi.index, ghi).bad_read)
+    assert bad_reads.to_numpy().mean() < 1e-5
+    frame = frame.mask(bad_reads)
     scores = {
         (sensor, float(key)): reference.scored(reference.ramps(frame[sensor], sun, float(key)), window)
         for sensor in frame

@@ -15,7 +15,7 @@ from rampwatch.models.solar.station import to_datetime
 from rampwatch.stream.engine.core import Engine
 
 from . import reference
-from .engine_runs import final, final_alerts, finish
+from .engine_runs import final_alerts, finish
 from .inputs import config_of, readings_of
 from .measured import SACRAMENTO
 
@@ -57,7 +57,7 @@ def run_engine(toml, frame, record):
 
 
 def severe_events_kept(dataset):
-    """How many severe events the reference finds, how many the engine gives with no mark, and its health alerts."""
+    """How many severe events the reference finds, how many the engine gives with no mark, and its false alarms."""
     frame, station = dataset.frame(), dataset.station
     fit = calibration_of(station, frame.iloc[:, 0])
     record = CalibrationRecord.of(dataset.name.lower(), 1, to_datetime(0), fit)
@@ -67,13 +67,20 @@ def severe_events_kept(dataset):
         for start in reference.events(scores, station.step_s).query("level == 3").start
     }
     output = run_engine(dataset.site_toml(frame.columns), frame, record)
-    events = final(output).values()
+    events = {event.id: event for event in output.events}.values()
     live = {
         (event.sensor, event.window_s, event.start)
         for event in events
-        if getattr(event, "ramp_class", None) == "severe" and not (event.local or event.shadow)
+        if event.ramp_class == "severe" and not (event.local or event.shadow)
     }
-    return len(plain), len(plain & live), [alert for alert in final_alerts(output) if alert.kind != "ramp"]
+    health = [alert for alert in final_alerts(output) if alert.kind != "ramp"]
+    return len(plain), len(plain & live), [alert for alert in health if not is_a_gap(alert, frame)]
+
+
+def is_a_gap(alert, frame):
+    """Whether the alert is for silence, and the set does lack five minutes of possible values there."""
+    after = frame.loc[alert.start : alert.start + dt.timedelta(minutes=5), alert.sensor]
+    return alert.kind == "silent" and not (after.iloc[1:] >= -4).any()
 
 
 def threshold_shifts(dataset, seed=0):

@@ -9,6 +9,7 @@ from rampwatch.batch.importing import import_readings
 from rampwatch.batch.nightly.run import Request, run_nightly
 from rampwatch.models import Series
 from rampwatch.models.quality.marks import Mark
+from rampwatch.models.series import day_to_fit
 from rampwatch.stream.engine.core import Engine
 from tests.support import artefacts, measured
 from tests.support.engine_runs import LONG_AFTER_MS, finish
@@ -63,17 +64,19 @@ def test_calibration_alone_leaves_out_a_lone_reading_that_a_cloud_could_have_mad
     frame.iloc[700] *= 2
     series = Series(MINUTES, frame.index, frame["a"])
     assert np.nanmax(series.ramps(60)) > 250
-    assert series.calibrate().shares[60]["low"] == 1
+    calibration = series.calibrate()
+    assert calibration.shares[60]["low"] == 1
+    assert series.days()[0].darr > 1.5 * day_to_fit(series, series.days()[0]).darr
 
 
 @measured.needed
 @pytest.mark.slow
 @pytest.mark.parametrize("dataset", [measured.OAHU, measured.BROOKHAVEN, measured.SEATTLE], ids=lambda each: each.name)
 def test_unaltered_sets_keep_their_severe_events(dataset):
-    plain, kept, health = artefacts.severe_events_kept(dataset)
+    plain, kept, false_alarms = artefacts.severe_events_kept(dataset)
     assert plain > 100
     assert kept >= 0.99 * plain
-    assert {alert.kind for alert in health} <= {"silent"}
+    assert false_alarms == []
 
 
 @measured.needed
