@@ -4,7 +4,7 @@ import datetime as dt
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -314,15 +314,17 @@ class Series:
                     faults[index] = replace(fault, end=max(to_datetime(transition.time_ms), fault.start))
         return sorted(faults, key=lambda fault: fault.start)
 
-    def calibrate(self, method: Method = "stable", windows_s: Sequence[float] | None = None) -> Calibration:
+    def calibrate(
+        self, method: Method = "stable", windows_s: Sequence[float] | None = None, strict: bool = False
+    ) -> Calibration:
         """Fit ramp classes and the range of the daily aggregate ramp rate (DARR) on the complete days with no fault.
-
-        The ramps of recurring shadows are left out, and so are those of a single reading far from a steady level.
 
         Args:
             method: "paper" for Irradiance-Based Extreme Day Identification (IBEDI), Algorithm 2 of Benavides Cesar and
                 Perpiñán-Lamigueiro (2025), or "stable" for our steadier variant of it.
             windows_s: The ramp windows in seconds. The default is the station's `default_windows_s`.
+            strict: Whether to leave out recurring shadows, and lone readings that only may be bad reads, as the
+                nightly job does. docs/artefacts.md gives the rules.
 
         Returns:
             The calibration. With fewer than ten usable days it is provisional, and has fixed thresholds.
@@ -345,19 +347,18 @@ class Series:
         """
         if not len(self.ghi):
             raise ValueError("cannot calibrate on a series with no readings")
-        edges, by_day = np.empty(0, EDGE), {}
-        for day in np.unique(self._sun.day).tolist():
-            edges = by_day[day] = self._learn_shadows(edges, day)
-        shadows = {day: known_on(day, by_day) for day in by_day}
-        windows_s = windows_s or self.station.default_windows_s
-        ramps = {float(window): self._ramps_to_fit(window, shadows) for window in windows_s}
+        ramps_over = partial(self._ramps_to_fit, shadows=self._shadows_by_day()) if strict else self.ramps
+        ramps = {float(window): ramps_over(window) for window in windows_s or self.station.default_windows_s}
 
         def ramps_on(date: dt.date, window_s: float) -> Floats:
             return ramps[window_s][self._rows_of(date_to_day(date))]
 
         faults = self.faults()
         days = [
-            profile_of([self._day_to_fit(day)], {window_s: ramps_on(day.date, window_s) for window_s in ramps})
+            profile_of(
+                [self._day_to_fit(day) if strict else day],
+                {window_s: ramps_on(day.date, window_s) for window_s in ramps},
+            )
             for day in self.days()
             if day.complete and fault_on(day.date, self.station, faults) is None
         ]
@@ -375,6 +376,12 @@ class Series:
     def _learn_shadows(self, edges: Records, day: int) -> Records:
         rows = self._rows_of(day)
         return learn_day(edges, day, self._solar_ms(rows), self.ghi[rows], self.clear_sky[rows], self.station.step_s)
+
+    def _shadows_by_day(self) -> dict[int, Records]:
+        edges, by_day = np.empty(0, EDGE), {}
+        for day in np.unique(self._sun.day).tolist():
+            edges = by_day[day] = self._learn_shadows(edges, day)
+        return {day: known_on(day, by_day) for day in by_day}
 
     @cached_property
     def _stands_alone(self) -> Bools:

@@ -167,7 +167,9 @@ def stands_alone(step_s: float, ghi: Floats, sun: Sun) -> Bools:
         factor, ignored = (_SHORT_STEP_FACTOR, 1) if step_s <= _SHORT_STEP_S else (_ALONE_FACTOR, 0)
         around.sort(axis=1)
         lowest, highest = around[:, ignored], around[:, -1 - ignored]
-        distance = np.maximum(ghi[rows + side] - highest, lowest - ghi[rows + side])
+        distance = ghi[rows + side] - highest
+        if step_s <= _SHORT_STEP_S:  # At a longer step, a lone dip is most often a small cloud.
+            distance = np.maximum(distance, lowest - ghi[rows + side])
         alone[rows + side] = distance > np.maximum(factor * (highest - lowest), _MIN_CHANGE)
     peak = ghi - np.maximum(np.append(np.nan, ghi[:-1]), np.append(ghi[1:], np.nan))
     is_spike = peak > np.maximum(_MIN_SPIKE, _MIN_SPIKE_SHARE * sun.clear_sky)

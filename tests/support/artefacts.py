@@ -35,7 +35,7 @@ def calibration_of(station, ghi):
     """A fit needs ten days, so a shorter series counts twice."""
     if (days := (ghi.index[-1] - ghi.index[0]).days + 1) < 10:
         ghi = pd.concat([ghi.shift(-days, "D"), ghi])
-    return Series(station, ghi.index, ghi).calibrate()
+    return Series(station, ghi.index, ghi).calibrate(strict=True)
 
 
 def plain_scores(station, frame, record):

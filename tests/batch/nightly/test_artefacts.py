@@ -47,7 +47,7 @@ def test_a_shadow_is_left_out_even_of_the_days_on_which_it_was_learnt(store, nig
     for last in range(10 if night_by_night else 14, 15):
         record = calibrated(store, frame[: f"2024-06-{last}"])
     assert record.windows["60"].share["low"] == 1
-    assert Series(MINUTES, frame.index, frame["a"]).calibrate().shares[60]["low"] == 1
+    assert Series(MINUTES, frame.index, frame["a"]).calibrate(strict=True).shares[60]["low"] == 1
 
 
 def test_imported_bad_reads_are_marked_and_change_no_fit(store):
@@ -64,7 +64,7 @@ def test_calibration_alone_leaves_out_a_lone_reading_that_a_cloud_could_have_mad
     frame.iloc[700] *= 2
     series = Series(MINUTES, frame.index, frame["a"])
     assert np.nanmax(series.ramps(60)) > 250
-    calibration = series.calibrate()
+    calibration = series.calibrate(strict=True)
     assert calibration.shares[60]["low"] == 1
     assert series.days()[0].darr > 1.5 * day_to_fit(series, series.days()[0]).darr
 
