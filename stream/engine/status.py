@@ -6,15 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec import Struct, field
 
-from ...data.outlook import Drift, Outlook, SensorForecast
-from ...data.records import CalibrationRecord, classes_for, finite, is_provisional, window_key
+from ...data.outlook import Outlook, SensorForecast
+from ...data.records import CalibrationRecord, finite, window_key
 from ...data.settings import Site
-from ...data.store import Store
-from ...data.store.calibrations import Run
 from ...models._arrays import NEVER, Floats, Ints, Records
 from ...models.quality.rhythm import round_interval
 from ...models.ramps.scoring import CLASS_NAMES, RampClass
-from ...models.solar.station import Label, to_datetime
+from ...models.solar.station import to_datetime
 from ...models.variability.wavelet import WaveletIndices
 from .core import Engine
 
@@ -102,29 +100,6 @@ class SensorStatus(Struct):
     interval_s: float | None = None
 
 
-class SiteStatus(Struct):
-    """A site's settings, the calibration in force and its sensors."""
-
-    id: str
-    name: str
-    latitude: float
-    longitude: float
-    altitude: float
-    step_s: float
-    label: Label
-    timezone: str
-    windows_s: tuple[float, ...]
-    simulated: bool
-    provisional: bool
-    thresholds: dict[str, dict[str, list[float]]]
-    calibration: CalibrationRecord | None
-    pinned: bool
-    nightly: Run | None
-    outlook: Outlook
-    drift: Drift | None
-    sensors: list[SensorStatus]
-
-
 @dataclass(frozen=True)
 class LiveFigures:
     """The calibration that scores a site, and its sensors' newest figures."""
@@ -136,31 +111,6 @@ class LiveFigures:
     @classmethod
     def of(cls, view: SiteView) -> "LiveFigures":
         return cls(view.calibration, view.outlook, [_sensor_status(view, row) for row in range(len(view.site.sensors))])
-
-
-def site_status(site: Site, live: LiveFigures, store: Store) -> SiteStatus:
-    drift = store.drifts.of(site.id) if site.drift.classes or site.drift.sensors else None
-    thresholds = {window_key(w): classes_for(live.calibration, w).thresholds.round(6).tolist() for w in site.windows_s}
-    return SiteStatus(
-        id=site.id,
-        name=site.name or site.id,
-        latitude=site.latitude,
-        longitude=site.longitude,
-        altitude=site.altitude,
-        step_s=site.station.step_s,
-        label=site.label,
-        timezone=site.zone.key,
-        windows_s=site.windows_s,
-        simulated=site.simulated,
-        provisional=is_provisional(live.calibration, site.windows_s),
-        thresholds={key: {"up": up, "down": down} for key, (up, down) in thresholds.items()},
-        calibration=live.calibration,
-        pinned=store.calibrations.is_pinned(site.id),
-        nightly=store.calibrations.runs(site.id).get(site.id),
-        outlook=live.outlook,
-        drift=drift.drift if drift else None,
-        sensors=live.sensors,
-    )
 
 
 def _sensor_status(view: SiteView, row: int) -> SensorStatus:

@@ -10,11 +10,11 @@ from ...data.bodies import Reading
 from ...data.messages import Receipt
 from ...data.records import Alert, CalibrationRecord, Day, Event, Mute
 from ...data.refusals import Refusal
-from ..engine.status import SiteStatus
 from .actions import MuteRequest
 from .filters import Listing
 from .queries import StoredReading
 from .replies import Problem
+from .site_status import SiteStatus
 
 _REPLIES: dict[tuple[str, str], Any] = {
     ("/v1/readings", "post"): Receipt,

@@ -16,9 +16,9 @@ from ...models.quality.marks import suspect_reason
 from ...models.solar.station import to_datetime, to_ms
 from ..alerts.kinds import KINDS
 from ..backend import Backend
-from ..engine.status import site_status
 from .filters import Filters, Number, listing
 from .replies import RefusalError
+from .site_status import site_status
 
 if TYPE_CHECKING:
     KindName = str

@@ -19,8 +19,8 @@ from ....models.forecast.motion import MIN_SENSORS
 from ....models.solar.station import date_to_day, day_to_date
 from ...alerts.kinds import KINDS
 from ...backend import Backend
-from ...engine.status import site_status
 from ..replies import JsonResponse, RefusalError
+from ..site_status import site_status
 from .chart import MAX_SPAN_MS, chart, day_span, scoring_calibration
 from .day_cache import DayCache
 from .local_dates import local_date, solar_day
