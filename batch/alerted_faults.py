@@ -6,7 +6,7 @@ from ..data.settings import Site
 from ..data.store import Store
 from ..models.quality.faults import KIND_OF, Fault, is_listed
 
-_ONLY_LOSE_READINGS = ("silent", "offset", "slow", "uneven", "late")
+_ONLY_LOSE_READINGS = ("silent", "offset", "slow", "uneven", "late", "unusable")
 
 
 def alerted_faults(store: Store, site: Site) -> dict[str, list[Fault]]:

@@ -96,7 +96,12 @@ class ClockTracker:
         released = np.empty(_MOST_IN_DOUBT * len(waiting), KEPT_BACK)
         return released[: _release_all(self._clocks, self._kept_back, waiting, released)]
 
-    def lag_ms(self, sensors: slice) -> int:
+    def ahead_ms(self, sensors: Ints) -> Ints:
+        """How far each of these sensors' time runs ahead of the service's; 0 if it does not."""
+        known = self._clocks["known"][sensors]
+        return np.asarray((known["stamp_ms"] - known["arrived_ms"]).clip(0))
+
+    def lag_ms(self, sensors: Ints | slice) -> int:
         """How far the slowest of these clocks is steadily behind; 0 if none is."""
         lead_ms = self._clocks["lead_ms"][sensors]
         return -int(lead_ms[lead_ms > -_LONGEST_LAG_MS].min(initial=0))

@@ -1,4 +1,4 @@
-"""How often each sensor gives a new value, and whether its readings are being scored. The rules are ours.
+"""How often each sensor gives a new value. The rules are ours.
 
 A ramp needs a value at both ends of its window. A logger that is slower than the site's step, or a value that is polled
 faster than it refreshes, therefore shows only the longer windows. docs/loggers.md describes both.
@@ -11,11 +11,9 @@ import numpy as np
 from .._arrays import NEVER, Bools, Codes, Floats, Ints, Records, State, compiled
 from ..solar.station import to_ms
 from ..solar.sun import Sun
-from .faults import TRANSITION, Cause, FaultTransition, as_transitions
 
-_CAUSES: tuple[Cause, ...] = ("slow", "held", "uneven", "late")
-_SLOW, _HELD, _UNEVEN, _LATE = range(4)
-_NO_CAUSE = -1
+#: Why a sensor cannot show every window.
+NO_CAUSE, SLOW, HELD = -1, 0, 1
 
 # Each gap or run that fits a rhythm adds one to the confidence in it, and each that does not takes two away.
 _MOST_CONFIDENCE = 12
@@ -30,10 +28,6 @@ _COARSE_CHANGE, _COARSE_CHANGES = 2.5, 2
 # A logger that sends on change also repeats a value on schedule in calm light. It never saves up a change this large
 # (W/m²), and it will have changed off schedule within a day.
 _SAVED_UP_CHANGE, _SAVED_UP_CHANGES, _REMEMBERED_MS = 20.0, 2, 86_400_000
-# Readings are uneven once this many gaps, and this long, have passed with no ramp. This many ramps in a row end that.
-_UNEVEN_GAPS, _UNSCORED_FOR_MS, _EVEN_RAMPS = 3, 180_000, 10
-# The share of scored readings is an average over about this many.
-_SHARE_READINGS = 100
 # Compiled functions may use only their own module's constants.
 _NEVER = NEVER
 
@@ -55,20 +49,6 @@ _RHYTHM = np.dtype(
         ("held", "?"),
     ]
 )
-_SCORING = np.dtype(
-    [
-        ("slot", "i8"),  # Of the last value that was not late.
-        ("scored", "f8"),  # Two decaying counts.
-        ("readings", "f8"),
-        ("ramps_in_a_row", "i8"),
-        ("unscored_slot", "i8"),  # Where the present run of readings with no ramp began, and its gaps.
-        ("unscored_gaps", "i8"),
-        ("was_refused", "?"),  # Whether a reading has been refused since the last value.
-        ("late_since_ms", "i8"),  # When the present run of late readings began to arrive.
-        ("cause", "i8"),  # Of the fault that stands.
-        ("interval_s", "f8"),
-    ]
-)
 
 
 @dataclass(frozen=True)
@@ -78,7 +58,7 @@ class Rhythms:
     Attributes:
         shortest_window: The shortest window that the sensor can show.
         usual_gap: The gap before the reading if it is the sensor's usual one, and otherwise 1.
-        cause: Why the sensor cannot show every window, as an index of the tracker's own, or -1.
+        cause: Why the sensor cannot show every window: `SLOW`, `HELD` or `NO_CAUSE`.
         interval: If so, how often it gives a new value.
     """
 
@@ -93,74 +73,21 @@ class RhythmTracker:
 
     def __init__(self, step_s: float, on_change: Bools) -> None:
         self._step_ms, self._on_change = to_ms(step_s), on_change
-        self._rhythms, self._scoring = np.zeros(len(on_change), _RHYTHM), np.zeros(len(on_change), _SCORING)
+        self._rhythms = np.zeros(len(on_change), _RHYTHM)
         for name in ("slot", "changed_slot", "off_schedule_slot"):
             self._rhythms[name] = NEVER
         self._rhythms["resolution"] = np.inf
-        self._scoring["slot"] = self._scoring["late_since_ms"] = NEVER
-        self._scoring["cause"] = _NO_CAUSE
-        self.state: State = {"rhythms": self._rhythms, "scoring": self._scoring}
+        self.state: State = {"rhythms": self._rhythms}
 
     def update(self, sensor: Ints, ghi: Floats, sun: Sun) -> Rhythms:
         """Add readings in W/m². Each sensor's slots must increase."""
         count = len(sensor)
         found = Rhythms(
-            np.ones(count, np.int64), np.ones(count, np.int64), np.full(count, _NO_CAUSE, np.int8), np.empty(count)
+            np.ones(count, np.int64), np.ones(count, np.int64), np.full(count, NO_CAUSE, np.int8), np.empty(count)
         )
         columns = found.shortest_window, found.usual_gap, found.cause, found.interval
         _learn_rhythms(self._rhythms, self._on_change, self._step_ms, sensor, sun.slot, ghi, sun.daylight, *columns)
         return found
-
-    def check(
-        self,
-        sensor: Ints,
-        sun: Sun,
-        arrived_ms: Ints,
-        new: Bools,
-        late: Bools,
-        refused: Bools,
-        ghi: Floats,
-        rhythms: Rhythms,
-        delta: Floats,
-    ) -> list[FaultTransition]:
-        """Note which readings were scored, and return the faults that began or ended.
-
-        Args:
-            sensor: Each reading's sensor number.
-            sun: Its slot and sun.
-            arrived_ms: When it arrived in Unix milliseconds, or `NEVER`.
-            new: Whether it had a new slot. The last three arguments have a row for each such reading.
-            late: Whether it was stored too late to be scored.
-            refused: Whether it was refused. The gap that it leaves has a fault of its own.
-            ghi: The value that was scored, W/m²; NaN if there was none.
-            rhythms: What `update` returned.
-            delta: The ramps that end at it, with a column for each window; NaN where there is none.
-        """
-        transitions = np.empty(2 * len(sensor), TRANSITION)
-        every = sensor, sun.slot, sun.daylight, arrived_ms, new, late, refused
-        count = _check_scoring(
-            self._scoring, transitions, self._step_ms, *every, ghi, rhythms.cause, rhythms.interval, delta
-        )
-        return as_transitions(transitions[:count], _CAUSES)
-
-    def scored_share(self, sensors: slice) -> Floats:
-        """Of each sensor's recent values in daylight, the share that gave a ramp; NaN if it has had none."""
-        scoring = self._scoring[sensors]
-        return np.asarray(scoring["scored"] / np.where(scoring["readings"], scoring["readings"], np.nan))
-
-    def interval_s(self, sensors: slice) -> Floats:
-        """How often each sensor gives a new value, if that is too seldom for the site's step; otherwise NaN."""
-        scoring = self._scoring[sensors]
-        return np.where(np.isin(scoring["cause"], (_SLOW, _HELD)), scoring["interval_s"], np.nan)
-
-
-@compiled
-def round_interval(seconds: float) -> float:
-    """To a step that someone would set: whole minutes or seconds if it is within 3% of them, or else tenths."""
-    for unit in (60.0, 1.0):
-        if abs(seconds - round(seconds / unit) * unit) <= 0.03 * seconds:
-            return round(seconds / unit) * unit
-    return max(round(seconds * 10), 1) / 10
 
 
 @compiled
@@ -192,9 +119,9 @@ def _learn_rhythms(
         if state["on_schedule"] and (state["held"] or _is_refreshing(state)):
             shortest_window[i] = max(shortest_window[i], state["refresh"])
         if state["slow"]:
-            cause[i], interval[i] = _SLOW, state["gap"]
+            cause[i], interval[i] = SLOW, state["gap"]
         elif state["held"]:
-            cause[i], interval[i] = _HELD, state["refresh"]
+            cause[i], interval[i] = HELD, state["refresh"]
 
 
 @compiled
@@ -244,80 +171,3 @@ def _learn_refresh(state: np.void, slot: int, change: float, step_ms: int) -> No
 @compiled
 def _is_refreshing(state: np.void) -> bool:
     return bool(state["refresh_confidence"] >= _HELD_CONFIDENCE and state["coarse_changes"] >= _COARSE_CHANGES)
-
-
-@compiled
-def _check_scoring(
-    states: Records,
-    transitions: Records,
-    step_ms: int,
-    sensor: Ints,
-    slot: Ints,
-    daylight: Bools,
-    arrived_ms: Ints,
-    new: Bools,
-    late: Bools,
-    refused: Bools,
-    ghi: Floats,
-    rhythm_cause: Codes,
-    interval: Floats,
-    delta: Floats,
-) -> int:
-    count, new_row = 0, -1
-    for i, row in enumerate(sensor):
-        new_row += new[i]
-        if refused[i]:
-            states[row]["unscored_gaps"], states[row]["was_refused"] = 0, True
-        if not daylight[i] or not (late[i] or (new[i] and not np.isnan(ghi[new_row]))):
-            continue
-        state, has_ramp, time_ms = states[row], False, slot[i] * step_ms
-        cause, figure = state["cause"], np.nan
-        if late[i]:
-            if state["late_since_ms"] == _NEVER:
-                state["late_since_ms"] = arrived_ms[i]
-            elif arrived_ms[i] - state["late_since_ms"] >= _UNSCORED_FOR_MS and state["slot"] != _NEVER:
-                cause, time_ms, figure = _LATE, state["late_since_ms"], (state["slot"] - slot[i]) * step_ms / 1000
-        else:
-            for window in range(delta.shape[1]):
-                has_ramp |= not np.isnan(delta[new_row, window])
-            # A gap that refused readings have left says nothing of the logger's rhythm.
-            is_own_gap, state["was_refused"] = slot[i] - state["slot"] > 1 and not state["was_refused"], False
-            is_uneven = _follow_unscored(state, slot[i], has_ramp, step_ms)
-            if rhythm_cause[new_row] == _HELD or (rhythm_cause[new_row] == _SLOW and (is_own_gap or cause == _SLOW)):
-                cause, figure = rhythm_cause[new_row], round_interval(interval[new_row] * step_ms / 1000)
-                state["interval_s"] = figure
-            elif is_uneven:
-                mean_gap_s = (slot[i] - state["unscored_slot"]) / state["unscored_gaps"] * step_ms / 1000
-                cause, figure = _UNEVEN, round_interval(mean_gap_s)
-            elif cause != _UNEVEN or state["ramps_in_a_row"] >= _EVEN_RAMPS:
-                cause = _NO_CAUSE
-        # A sensor's very first value has nothing to make a ramp with.
-        if has_ramp or state["readings"] or state["unscored_gaps"] or late[i]:
-            state["readings"] += 1 - state["readings"] / _SHARE_READINGS
-            state["scored"] += has_ramp - state["scored"] / _SHARE_READINGS
-
-        if cause != state["cause"]:
-            # The new fault begins before the former ends, so that the alert goes on.
-            for which, on in ((cause, True), (state["cause"], False)):
-                if which != _NO_CAUSE:
-                    transition = transitions[count]
-                    transition["row"], transition["cause"], transition["on"] = i, which, on
-                    transition["time_ms"], transition["figure"] = time_ms, figure
-                    count += 1
-            state["cause"] = cause
-    return count
-
-
-@compiled
-def _follow_unscored(state: np.void, slot: int, has_ramp: bool, step_ms: int) -> bool:
-    """Returns whether gaps have kept the sensor from being scored for too long."""
-    is_first, is_gap = state["slot"] == _NEVER, slot - state["slot"] > 1
-    state["slot"], state["late_since_ms"] = slot, _NEVER
-    state["ramps_in_a_row"] = state["ramps_in_a_row"] + 1 if has_ramp else 0
-    if has_ramp or is_first:
-        state["unscored_slot"], state["unscored_gaps"] = slot, 0
-        return False
-    state["unscored_gaps"] += is_gap
-    return bool(
-        state["unscored_gaps"] >= _UNEVEN_GAPS and (slot - state["unscored_slot"]) * step_ms >= _UNSCORED_FOR_MS
-    )

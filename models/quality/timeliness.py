@@ -82,6 +82,11 @@ class TimelinessTracker:
         """Which sensors have an open fault for silence."""
         return self._state["silent"]
 
+    @property
+    def timeout_ms(self) -> Ints:
+        """How long each sensor may give no value, allowing for its own rhythm."""
+        return np.asarray(np.maximum(self._timeout_ms, self._state["slow_timeout_ms"]))
+
     def update(
         self, sensor: Ints, time_ms: Ints, ghi: Floats, sun: Sun, arrived_ms: Ints, future: Bools, corrected: Bools
     ) -> tuple[Bools, list[FaultTransition]]:
@@ -138,6 +143,11 @@ class TimelinessTracker:
             self._state, transitions, self._timeout_ms, sensor, now_ms, sun.day, sun.sunrise_ms, sun.sunset_ms
         )
         return as_transitions(transitions[:count], _CAUSES)
+
+
+def must_be_on(from_ms: Ints, to_ms: int, sun: Sun) -> Bools:
+    """Whether each span lies in the part of the day when even a logger that is off at night must report."""
+    return (from_ms >= sun.sunrise_ms + _NIGHT_MARGIN_MS) & (to_ms <= sun.sunset_ms - _NIGHT_MARGIN_MS)
 
 
 @compiled

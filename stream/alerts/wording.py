@@ -57,6 +57,8 @@ def describe_faults(site: Site, faults: Sequence[SensorFault]) -> str:
         f"on_change = true if only changes are sent, or else {set_step}",
         "late": f"readings at {where} are {describe_span(figure)} older than the newest, so they are stored but not "
         "scored; check the logger's clock, and that no other logger uses the same id",
+        "unusable": f"readings arrive from {where}, but none gives a ramp; check the logger's clock, and that it "
+        f"sends a new value every {site.step:g} s",
         "silent": f"no usable reading is coming from {where}",
         "skew": f"stamps are {describe_span(abs(figure))} {'ahead' if figure > 0 else 'behind'} at {where}",
         "frozen": f"the reading is stuck at {value} W/m² at {where}",

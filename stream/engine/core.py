@@ -11,9 +11,9 @@ from ...data.readings import Outcome, Readings, groups, screen
 from ...data.records import Alert, AlertChange, CalibrationRecord, content_id, is_provisional
 from ...data.settings import Site
 from ...models._arrays import NEVER, Bools, Codes, Floats, Ints, Records
-from ...models.quality.clocks import AS_SENT, CORRECTED, IN_DOUBT
 from ...models.quality.limits import without_sentinels
 from ...models.quality.marks import Mark
+from ...models.quality.timeliness import must_be_on
 from ...models.ramps.scoring import Scores, score_ramps
 from ...models.solar.station import to_ms
 from ...models.solar.sun import Sun, SunTables
@@ -24,12 +24,15 @@ from .artefacts import SoundReadings, ramps_to_alert_on
 from .detectors.base import Detector, NewReadings
 from .detectors.loading import detector_types
 from .health import Evidence, Health
+from .history_rows import marked_rows, sort_for_history, stored_times
 from .output import HistoryRows, Output, Processed
 from .sensor_group import SensorGroup
-from .timing import Timed, TimedBatch
+from .timing import Timed
 
 # Small enough for the columns that pass between the trackers to stay in the processor's cache.
 _CHUNK = 8192
+# A fault that has a better explanation is found first.
+_LAST_RESORT_MARGIN_MS = 2000
 
 
 @dataclass
@@ -111,14 +114,15 @@ class Engine:
         for group in self.sensor_groups:
             output.events += group.as_events(group.events.flush(idle[group.sensors]))
             output.days += group.as_days(group.days.flush(idle[group.sensors], now_ms))
-            output.history += self._settled(group, group.timer.clocks.flush(np.flatnonzero(idle[group.sensors])))
+            released = group.timer.clocks.flush(np.flatnonzero(idle[group.sensors]))
+            output.history += self._marked(group, released["sensor"], released, Mark.LATE)
         idle_sites = np.logical_and.reduceat(idle, self.fleet.first_sensor)
         output.alerts = self._as_alert_changes(self.episodes.flush(idle_sites, now_ms), now_ms)
         output.alerts += [change for each in self.detectors.values() for change in each.flush(idle_sites, now_ms)]
         return output
 
     def notice_silence(self, now_ms: int, idle: Bools, unheard: Bools) -> Output:
-        """Open `silent` alerts. `unheard` sensors are judged by the wall clock, `idle` ones by their site's stamps."""
+        """Open the alerts that only time shows. Silence is judged by the clock if `unheard`, by neighbours if `idle`."""
         evidence = []
         for group in self.sensor_groups:
             heard = group.timeliness.heard_ms != NEVER
@@ -126,10 +130,24 @@ class Engine:
             sensor = group.sensors[row]
             site = self.fleet.site_of[sensor]
             neighbours_ms = np.maximum(self.episodes.state["clock"][site], group.timeliness.heard_ms[row])
-            time_ms = np.where(unheard[sensor], now_ms, neighbours_ms)
+            time_ms = np.where(unheard[sensor], now_ms + group.timer.clocks.ahead_ms(row), neighbours_ms)
             found = group.timeliness.notice(row, time_ms, self._sun.locate(site, time_ms))
             evidence += [Evidence(int(sensor[each.row]), each, int(time_ms[each.row])) for each in found]
-        return Output(alerts=self.health.update(evidence, now_ms))
+        changes = self.health.update(evidence, now_ms)
+        unexplained = [each for group in self.sensor_groups for each in self._unexplained(group, now_ms)]
+        return Output(alerts=changes + self.health.update(unexplained, now_ms))
+
+    def _unexplained(self, group: SensorGroup, now_ms: int) -> list[Evidence]:
+        """The last resort: sensors whose readings give no ramp in daylight, and that no open alert names."""
+        timeout_ms = group.timeliness.timeout_ms + to_ms(group.windows_s[0]) + _LAST_RESORT_MARGIN_MS
+        if not len(row := group.unscored.without_ramps(now_ms, timeout_ms)):
+            return []
+        sun = self._sun.locate(self.fleet.site_of[group.sensors[row]], np.full(len(row), now_ms))
+        return [
+            Evidence(sensor, group.unscored.begin_unusable(own, now_ms, int(timeout_ms[own])), now_ms)
+            for own in row[must_be_on(now_ms - timeout_ms[row], now_ms, sun)].tolist()
+            if not self.health.has_fault(sensor := int(group.sensors[own]))
+        ]
 
     def newest_ms(self, site: int) -> int:
         """The slot of the site's newest scored reading, or `NEVER`."""
@@ -172,35 +190,21 @@ class Engine:
         for part in timed.parts:
             sun = self._sun.locate(self.fleet.site_of[part.readings.sensor], part.readings.time_ms)
             own_outcome, own_limit = screen(part.readings.time_ms, part.readings.ghi, sun, part.arrived_ms)
-            self._check_and_score(group, part, _stored_ms(timed, part), sun, own_outcome, batch)
+            self._check_and_score(group, part, stored_times(timed, part), sun, own_outcome, batch)
             sent = slice(None) if part.is_sent.all() else part.is_sent
             outcome[part.rows], limit[part.rows], day[part.rows] = own_outcome[sent], own_limit[sent], sun.day[sent]
 
-        # A value that shares its slot is no repeat if it is the next to be held, or if the time was ours to choose.
-        if (repeats := outcome == Outcome.DUPLICATE).any():
-            on_change = repeats & group.on_change[row]
-            outcome[on_change & timed.is_newer] = Outcome.SCORED
-            outcome[repeats & ~on_change & timed.is_newer & (timed.verdict == CORRECTED)] = Outcome.LATE
-            repeats = on_change & ~timed.is_newer  # Held values fill their slots, so only history can tell.
-        as_sent = (outcome <= Outcome.MISSING) & (timed.verdict == AS_SENT)
-        if (others := ((outcome <= Outcome.LATE) | repeats) & ~as_sent & (timed.verdict != IN_DOUBT)).any():
-            mark = np.where(outcome[others] >= Outcome.LATE, Mark.LATE, 0).astype(np.int8)
-            stored = Readings(
-                readings.names, readings.sensor[others], timed.time_ms[others], readings.ghi[others], mark
-            )
-            batch.output.history.append(HistoryRows(stored, day[others]))
-        batch.output.history += self._settled(group, timed.released)
+        as_sent, others = sort_for_history(readings, timed, group.on_change[row], outcome, day)
+        batch.output.history += others + self._marked(group, timed.released["sensor"], timed.released, Mark.LATE)
         return outcome, limit, day, as_sent
 
-    def _settled(self, group: SensorGroup, released: Records) -> list[HistoryRows]:
-        """For history: readings that were kept back while their time was in doubt."""
-        if not len(released):
+    def _marked(self, group: SensorGroup, row: Ints, records: Records, mark: Mark) -> list[HistoryRows]:
+        """For history: earlier readings, as records of `time_ms` and `ghi`, of those rows of the group."""
+        if not len(row):
             return []
-        sensor, time_ms, ghi = group.sensors[released["sensor"]], released["time_ms"].copy(), released["ghi"].copy()
-        sun = self._sun.locate(self.fleet.site_of[sensor], time_ms)
-        possible = screen(time_ms, ghi, sun, None)[0] == Outcome.SCORED
-        readings = Readings(self.fleet.sensor_ids, sensor, time_ms, ghi, np.full(len(ghi), Mark.LATE, np.int8))
-        return [HistoryRows(readings[possible], sun.day[possible])] if possible.any() else []
+        sensor = group.sensors[row]
+        sun = self._sun.locate(self.fleet.site_of[sensor], records["time_ms"].copy())
+        return marked_rows(self.fleet.sensor_ids, sensor, records, sun, mark)
 
     def _check_and_score(
         self, group: SensorGroup, timed: Timed, stored_ms: Ints, sun: Sun, outcome: Codes, batch: _Batch
@@ -222,25 +226,21 @@ class Engine:
         new_row, new_ghi, new_sun = row[new], readings.ghi[new], sun[new]
         rhythms = group.rhythms.update(new_row, new_ghi, new_sun)
         sound = group.artefacts.screen(new_row, stored_ms[new], new_ghi, new_sun, thawed[new], rhythms, locate)
-        batch.output.history += self._marked_as_bad(group, new_row, sound.bad)
+        if len(sound.bad):
+            bad = sound.bad[sound.bad["time_ms"] != NEVER]  # History does not have a value that was only held.
+            batch.output.history += self._marked(group, new_row[bad["row"]], bad, Mark.BAD_READ)
         ghi, delta = (sound.in_batch(values, len(new_row)) for values in (sound.ghi, self._score(group, sound, batch)))
         is_late = (outcome == Outcome.LATE) & ~np.isnan(readings.ghi)
-        transitions += group.rhythms.check(row, sun, timed.arrived_ms, is_new, is_late, ~possible, ghi, rhythms, delta)
+        transitions += group.unscored.update(
+            row, sun, timed.arrived_ms, is_new, is_late, ~possible, ghi, rhythms, delta
+        )
 
         for transition in sorted(transitions, key=lambda transition: transition.row):
+            if not transition.on:
+                group.unscored.excuse(row[transition.row], timed.arrived_ms[transition.row])
             shown_ms = timed.arrived_ms if transition.cause in ("skew", "late") else readings.time_ms
-            batch.evidence.append(
-                Evidence(int(readings.sensor[transition.row]), transition, int(shown_ms[transition.row]))
-            )
-
-    def _marked_as_bad(self, group: SensorGroup, row: Ints, bad: Records) -> list[HistoryRows]:
-        """For history: those of the bad reads that it holds. `row` is that of the batch which showed them."""
-        if not len(bad) or not len(bad := bad[bad["time_ms"] != NEVER]):
-            return []
-        sensor, time_ms = group.sensors[row[bad["row"]]], bad["time_ms"].copy()
-        mark = np.full(len(bad), Mark.BAD_READ, np.int8)
-        readings = Readings(self.fleet.sensor_ids, sensor, time_ms, bad["ghi"].copy(), mark)
-        return [HistoryRows(readings, self._sun.locate(self.fleet.site_of[sensor], time_ms).day)]
+            sensor, lag_ms = int(readings.sensor[transition.row]), group.timer.clocks.lag_ms(row[transition.row, None])
+            batch.evidence.append(Evidence(sensor, transition, int(shown_ms[transition.row]) + lag_ms))
 
     def _score(self, group: SensorGroup, readings: SoundReadings, batch: _Batch) -> Floats:
         """Returns their ramps."""
@@ -293,18 +293,6 @@ class Engine:
             z=peak.reference,
             provisional=is_provisional(self.calibrations.get(site.id), site.windows_s),
         )
-
-
-def _stored_ms(batch: TimedBatch, part: Timed) -> Ints:
-    """The time under which history has each of a part's readings, or `NEVER` if it is held or its time is in doubt."""
-    time_ms = batch.time_ms[part.rows]
-    if part.is_corrected.any():
-        time_ms = np.where(batch.verdict[part.rows] == IN_DOUBT, NEVER, time_ms)
-    if len(time_ms) == len(part.is_sent):
-        return time_ms
-    stored_ms = np.full(len(part.is_sent), NEVER)
-    stored_ms[part.is_sent] = time_ms
-    return stored_ms
 
 
 def compile_loops(fleet: Fleet) -> None:

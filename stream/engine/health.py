@@ -124,6 +124,12 @@ class Health:
                 self._not_notified.add((number, episode.kind))
         return changes
 
+    def has_fault(self, sensor: int) -> bool:
+        """Whether an open alert names the sensor."""
+        site, name = int(self._fleet.site_of[sensor]), self._fleet.sensor_ids[sensor]
+        episodes = ((cause, self.episodes.get((site, kind))) for cause, kind in KIND_OF.items())
+        return any(episode is not None and f"{cause} {name}" in episode.standing for cause, episode in episodes)
+
     def renotify(self, newest_ms: Callable[[int], int], now_ms: int | None) -> list[AlertChange]:
         """Alerts that a backlog opened and that still stand, once their site's readings are fresh."""
         changes = []

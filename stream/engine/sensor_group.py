@@ -22,6 +22,7 @@ from ...models.quality.plausibility import PlausibilityTracker
 from ...models.quality.rhythm import RhythmTracker
 from ...models.quality.stuck import StuckTracker
 from ...models.quality.timeliness import TimelinessTracker
+from ...models.quality.unscored import UnscoredTracker
 from ...models.ramps.rolling import RampTracker
 from ...models.ramps.runs import EventTracker
 from ...models.ramps.scoring import CLASS_NAMES, class_table
@@ -63,6 +64,7 @@ class SensorGroup:
         self.rhythms = RhythmTracker(self.step_s, self.on_change)
         self.artefacts = Artefacts(fleet, sites, self.on_change)
         self.events = EventTracker(count, windows, self.artefacts.neighbours.active)
+        self.unscored = UnscoredTracker(count, self.step_s)
         self.timeliness = TimelinessTracker(self.step_s, timeout_ms, max_skew_ms, self.on_change)
         self._stuck, self._plausibility = StuckTracker(count, self.step_s), PlausibilityTracker(count, self.step_s)
 
@@ -81,7 +83,7 @@ class SensorGroup:
     @property
     def state(self) -> State:
         """Everything that results depend on."""
-        checks = self.timer, self.rhythms, self.timeliness, self._stuck, self._plausibility
+        checks = self.timer, self.rhythms, self.unscored, self.timeliness, self._stuck, self._plausibility
         trackers = self.sequencer, self.wavelets, self.days, self.artefacts, *checks
         return {name: state for tracker in trackers for name, state in tracker.state.items()} | self.window_state
 

@@ -10,7 +10,7 @@ from ...data.outlook import Outlook, SensorForecast
 from ...data.records import CalibrationRecord, finite, window_key
 from ...data.settings import Site
 from ...models._arrays import NEVER, Floats, Ints, Records
-from ...models.quality.rhythm import round_interval
+from ...models.quality.unscored import round_interval
 from ...models.ramps.scoring import CLASS_NAMES, RampClass
 from ...models.solar.station import to_datetime
 from ...models.variability.wavelet import WaveletIndices
@@ -48,7 +48,7 @@ class SiteView:
         detectors = engine.detectors.values()
         outlook = {name: value for each in detectors for name, value in each.outlook(site.id).items()}
         slot: Ints = group.sequencer.newest_slot[rows]
-        too_seldom_s = group.rhythms.interval_s(rows)
+        too_seldom_s = group.unscored.interval_s(rows)
         return cls(
             site=site,
             newest_ms=np.where(slot == NEVER, np.nan, slot * float(group.step_ms)),
@@ -56,7 +56,7 @@ class SiteView:
             windows=group.gauges.windows[rows].copy(),
             ramps=group.gauges.ramps[rows].copy(),
             wavelet_power=group.wavelets.recent(rows, slot),
-            scored=group.rhythms.scored_share(rows),
+            scored=group.unscored.scored_share(rows),
             interval_s=np.where(np.isnan(too_seldom_s), group.timer.slots.interval_s(rows), too_seldom_s),
             calibration=engine.calibrations.get(site.id),
             outlook=Outlook(**outlook),

@@ -45,7 +45,7 @@ def _group_samples(driver: EngineDriver, group: SensorGroup, live: Bools, per_se
     numbers, first, counts = np.unique(fleet.site_of[group.sensors], return_index=True, return_counts=True)
     sites = [fleet.sites[number].id for number in numbers.tolist()]
     with driver.lock:
-        scored = group.rhythms.scored_share(slice(None))
+        scored = group.unscored.scored_share(slice(None))
         slot, newest = group.sequencer.newest_slot.copy(), group.gauges.newest.copy()
         windows, ramps = group.gauges.windows.copy(), group.gauges.ramps.copy()
         power, boundaries = (
