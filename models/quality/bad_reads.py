@@ -19,6 +19,8 @@ _MAX_GAP_MS = 900_000
 _MIN_CHANGE = 20.0
 # Even a storm leaves this share of clear sky, and no cloud's edge changes the light by this factor in one reading.
 _FLOOR, _MAX_FACTOR = 0.03, 6.0
+# Given longer than this, a sky can clear from any depth of cloud.
+_STEEP_WITHIN_MS = 120_000
 # A spike rises by at least this many W/m², and by this share of clear sky.
 _MIN_SPIKE, _MIN_SPIKE_SHARE = 100.0, 0.2
 # Clouds' edges can add light up to this share of that outside the atmosphere, and this many W/m² more.
@@ -218,7 +220,7 @@ def _check_reads(
         elif thawed[i] or _ends_fault(state, value, clear_sky[i], step_ms, may_repeat[row]):
             state["sound_from"], doubted = slot[i], _is_dropout(before, value, clear_sky[i])
         else:
-            doubted = cos_zenith[i] > 0 and _is_implausible(state, value, clear_sky[i], above_atmosphere)
+            doubted = cos_zenith[i] > 0 and _is_implausible(state, gap * step_ms, value, clear_sky[i], above_atmosphere)
         if doubted:
             state["held_slot"], state["held_ms"], state["held_ghi"] = slot[i], time_ms[i], value
             count = _note(notes, count, state, i, _HELD, slot[i], time_ms[i], value)
@@ -254,14 +256,14 @@ def _is_dropout(before: float, value: float, clear_sky: float) -> bool:
 
 
 @compiled
-def _is_implausible(state: np.void, value: float, clear_sky: float, above_atmosphere: float) -> bool:
+def _is_implausible(state: np.void, gap_ms: int, value: float, clear_sky: float, above_atmosphere: float) -> bool:
     before = state["ghi"]
     if value < before:
         return _is_dropout(before, value, clear_sky)
     rise = value - before
     if rise < max(_MIN_SPIKE, _MIN_SPIKE_SHARE * clear_sky):
         return False
-    too_steep = rise > clear_sky or value > _MAX_FACTOR * before
+    too_steep = gap_ms <= _STEEP_WITHIN_MS and (rise > clear_sky or value > _MAX_FACTOR * before)
     too_bright = value > _MAX_ENHANCED * above_atmosphere + _ENHANCED_MARGIN
     return bool(too_steep or too_bright or (value > _MAX_CALM * clear_sky and rise > _CALM_FACTOR * state["change"]))
 
