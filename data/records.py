@@ -33,6 +33,11 @@ def content_id(*parts: object) -> str:
     return hashlib.blake2b("\0".join(map(str, parts)).encode(), digest_size=10).hexdigest()
 
 
+def event_id(series_id: str, start_ms: int) -> str:
+    """`series_id` is the `content_id` of the event's site, sensor and window."""
+    return f"{series_id}-{start_ms:x}"
+
+
 def window_key(window_s: float) -> str:
     return f"{window_s:.10g}"
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data.errors import StoreError
 from ...data.readings import groups
-from ...data.records import CalibrationRecord, Event, classes_for, content_id, is_provisional, window_key
+from ...data.records import CalibrationRecord, Event, classes_for, content_id, event_id, is_provisional, window_key
 from ...data.sensor_series import sensor_series
 from ...data.settings import Site
 from ...data.store import Store
@@ -114,7 +114,7 @@ def _as_events(
     series_id, step_ms = content_id(site.id, sensor, window_s), site.station.step_ms
     return [
         Event(
-            id=f"{series_id}-{run['start'] * step_ms:x}",
+            id=event_id(series_id, run["start"] * step_ms),
             site=site.id,
             sensor=sensor,
             start=to_datetime(run["start"] * step_ms),

@@ -15,7 +15,7 @@ from ...data.settings import Site
 from ...data.store import Store
 from ...data.store.profiles import EXPIRED
 from ...models._arrays import Floats, Records
-from ...models.quality.faults import Fault, FaultKind, fault_on
+from ...models.quality.faults import Fault, FaultKind, fault_on, is_listed
 from ...models.quality.marks import Mark
 from ...models.quality.shadows import EDGE, HINDSIGHT_DAYS, days_to_revise, join_edges, known_on
 from ...models.series import Series, day_to_fit, learn_shadows, profile_of, ramps_to_fit
@@ -123,9 +123,10 @@ def _recompute(store: Store, site: Site, date: dt.date, faulty: Mapping[str, Fau
     ramps = {window_s: _usable_ramps(sensors, window_s, edges_by_day) for window_s in site.windows_s}
     profile = profile_of(usable, ramps) if usable else None
     darr_range = darr_range_for(store.calibrations.in_force(site.id), site.station.step_s)
+    has_backlog = bool((readings.marks & Mark.LATE).any())
     with store.database.transaction():
         store.results.save_recomputed_days([Day.of(site.id, s.name, s.day, darr_range, s.fault) for s in sensors])
-        store.profiles.save(site.id, date, _source(site, fingerprint, faulty), profile)
+        store.profiles.save(site.id, date, _source(site, fingerprint, faulty), profile, has_backlog)
         store.profiles.save_shadow_edges(site.id, date, edges)
     return {day_to_date(earlier) for own in edges.values() for earlier in days_to_revise(own, day)}
 
@@ -160,7 +161,8 @@ def _sensor_days(site: Site, readings: Readings, date: dt.date, faulty: Mapping[
         own = (
             fault.kind
             for fault in series.faults()
-            if fault.kind in site.health.checks and not (fault.kind == "stuck" and name in site.on_change)
+            if is_listed(fault.kind, site.health.checks)
+            and not (fault.kind in ("stuck", "saturated") and name in site.on_change)
         )
         fault = faulty.get(name) or next(own, None)
         found += [_SensorDay(name, series, day, fault) for day in series.days() if day.date == date]

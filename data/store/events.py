@@ -5,10 +5,9 @@ database of their own. A query first indexes whatever is waiting.
 """
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from operator import itemgetter
-from typing import Any
 
 import msgspec
 from filelock import FileLock
@@ -24,13 +23,6 @@ _MOST_UNINDEXED = 200_000
 _BYTES_AT_ONCE = 8 * 2**20
 _DELETE_MS = 3_600_000
 _SITE_OF_ROW = itemgetter(Event.__struct_fields__.index("site"))
-# SQLite gives these back as numbers.
-_MARKS = {Event.__struct_fields__.index(name) for name in ("local", "shadow")}
-
-
-class _EventTable(Table[Event]):
-    def _item(self, values: Sequence[Any]) -> Event:
-        return super()._item([bool(value) if at in _MARKS else value for at, value in enumerate(values)])
 
 
 class EventStore:
@@ -39,7 +31,7 @@ class EventStore:
         #: Whoever holds it keeps events from moving between the two databases.
         self.lock: AbstractContextManager[object] = lock
         self._main, self._one_at_a_time = main, threading.Lock()
-        self._table = _EventTable(self.database, "events", Event, ["start", "id"], before_reading=self.index)
+        self._table = Table(self.database, "events", Event, ["start", "id"], before_reading=self.index)
         self.page = self._table.page
         self._added = self._indexed = 0
         #: Asks another process to index, and returns whether it did.

@@ -27,11 +27,11 @@ class Profiles:
         rows = self._database.query("SELECT date, source FROM profiles WHERE site = ?", [site])
         return {dt.date.fromisoformat(date): source for date, source in rows}
 
-    def save(self, site: str, date: dt.date, source: str, profile: DayProfile | None, backlog: bool = True) -> None:
+    def save(self, site: str, date: dt.date, source: str, profile: DayProfile | None, backlog: bool = False) -> None:
         """Record a day's profile, or that it has none because no sensor's day is complete.
 
         Args:
-            backlog: Whether the day may hold late readings, and so is to be searched for events.
+            backlog: Whether the day holds late readings, and so is to be searched for events.
         """
         values = [profile.kt, profile.rmsd, json.dumps(profile.darr), _pack(profile)] if profile else [None] * 4
         with self._database.transaction() as connection:

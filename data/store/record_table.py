@@ -28,6 +28,8 @@ _CODECS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     "acknowledged": (_time_to_ms, to_datetime),
     "date": (str, str),
     "provisional": (int, bool),
+    "local": (int, bool),
+    "shadow": (int, bool),
     "wavelet": _JSON,
     "faults": _JSON,
 }

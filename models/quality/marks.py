@@ -10,10 +10,6 @@ class Mark(enum.IntFlag):
     LATE = 1
     #: A zero or spike that no cloud explains.
     BAD_READ = 2
-    #: A shadow that recurs at this position of the sun.
-    SHADOW = 4
-    #: A shadow on this sensor alone, of several that stand close together.
-    LOCAL = 8
 
 
 SUSPECT_MARKS = [mark for mark in Mark if mark is not Mark.LATE]

@@ -122,7 +122,7 @@ class Engine:
         return output
 
     def notice_silence(self, now_ms: int, idle: Bools, unheard: Bools) -> Output:
-        """Open the alerts that only time shows. Silence is judged by the clock if `unheard`, by neighbours if `idle`."""
+        """Open alerts that only time shows. Silence is judged by the clock if `unheard`, by neighbours if `idle`."""
         evidence = []
         for group in self.sensor_groups:
             heard = group.timeliness.heard_ms != NEVER

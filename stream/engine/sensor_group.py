@@ -13,6 +13,7 @@ from ...data.records import (
     classes_for,
     content_id,
     darr_range_for,
+    event_id,
     is_provisional,
     window_key,
 )
@@ -122,7 +123,7 @@ class SensorGroup:
         row, window = runs["sensor"], runs["window"]
         site, start_ms = self._site[row], (runs["start"] * self.step_ms).tolist()
         return Events(
-            id=[f"{series}-{ms:x}" for series, ms in zip(self._series_id[row, window].tolist(), start_ms, strict=True)],
+            id=list(map(event_id, self._series_id[row, window].tolist(), start_ms)),
             site=self._site_id[row].tolist(),
             sensor=self._sensor_id[row].tolist(),
             start=start_ms,
