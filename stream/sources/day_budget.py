@@ -31,7 +31,8 @@ class DayBudget:
         if not far.any():
             return None
         keys = day_keys(self._fleet.site_of[readings.sensor], readings.time_ms)
-        days = set(np.unique(keys[far]).tolist())
+        # A site's readings mostly come together, and dropping adjacent repeats is far quicker than sorting.
+        days = set(keys[far][np.diff(keys[far], prepend=-1) != 0].tolist())
         with self._lock:
             refill = max(now_ms - self._filled_ms, 0) / 1000 * DAYS_A_SECOND
             self._tokens, self._filled_ms = min(self._tokens + refill, self._capacity), now_ms
