@@ -1,12 +1,13 @@
 """One sensor's readings over a span, scored and thinned for drawing."""
 
 import datetime as dt
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ....data.readings import Readings
-from ....data.records import CalibrationRecord, classes_for
+from ....data.records import CalibrationRecord, Event, classes_for
 from ....data.sensor_series import sensor_series
 from ....data.settings import Site
 from ....data.store import Store
@@ -24,6 +25,7 @@ _BINS = 600
 _MARKS = 150
 _SKY_POINTS = 145
 _LATELY_MS = 600_000
+_LONGEST_SHADOW_RAMP_MS = 3_600_000
 
 
 def day_span(site: Site, day: int) -> tuple[int, int]:
@@ -43,6 +45,14 @@ def scoring_calibration(store: Store, site: Site, day: int, now: CalibrationReco
     return now
 
 
+def shadow_events(store: Store, site: Site, sensor: str, window_s: float, span: tuple[int, int]) -> list[Event]:
+    """The events that opened no alert because a shadow on the sensor explains them."""
+    where = {"site = ?": site.id, "start >= ?": span[0] - _LONGEST_SHADOW_RAMP_MS, "start <= ?": span[1]}
+    return store.results.events.page.all(
+        where | {"sensor = ?": sensor, "window_s = ?": window_s, "(local OR shadow)": True}
+    )
+
+
 def chart(
     cache: DayCache,
     site: Site,
@@ -50,6 +60,7 @@ def chart(
     window_s: float,
     span: tuple[int, int],
     calibration: CalibrationRecord | None,
+    shadows: Sequence[Event],
 ) -> dict[str, Any]:
     (from_ms, until_ms), station = span, site.station
     # Ramps and wavelets at the left edge reach back this far.
@@ -72,7 +83,12 @@ def chart(
     # A ramp of zero has no direction and so no score, but it is no gap.
     z = np.where(delta == 0, min(classes.up.z(0)[0], classes.down.z(0)[0]), scores.z)
     marks = peak_rows(bins_of(time_ms, span_ms, _MARKS), np.where(scores.level >= MODERATE, z, np.nan))
-    by_class = {name: marks[scores.level[marks] == CLASS_NAMES.index(name)] for name in CLASS_NAMES[MODERATE:]}
+    shaded = np.zeros(len(marks), bool)
+    for event in shadows:
+        shaded |= (time_ms[marks] >= to_ms(event.start.timestamp())) & (time_ms[marks] <= to_ms(event.end.timestamp()))
+    level = np.where(shaded, -1, scores.level[marks])
+    by_class: dict[str, Ints] = {name: marks[level == CLASS_NAMES.index(name)] for name in CLASS_NAMES[MODERATE:]}
+    by_class["shadow"] = marks[shaded]
     sky_ms = np.linspace(from_ms, until_ms + span_ms // 20, _SKY_POINTS).astype(np.int64)
     power = series.periodogram()[shown]
     return {

@@ -21,7 +21,7 @@ from ...alerts.kinds import KINDS
 from ...backend import Backend
 from ..replies import JsonResponse, RefusalError
 from ..site_status import site_status
-from .chart import MAX_SPAN_MS, chart, day_span, scoring_calibration
+from .chart import MAX_SPAN_MS, chart, day_span, scoring_calibration, shadow_events
 from .day_cache import DayCache
 from .local_dates import local_date, solar_day
 from .overview import Overview, urgency
@@ -113,6 +113,10 @@ def page_routes(backend: Backend, store: Store, overview: Overview, troubles: Ca
         # A chart that cannot have changed is not made again. A late reading shows within ten seconds.
         own_ms = min(int(time_ms[settings.sensor_ids.index(sensor)]), span[1])
         version = f"{sensor} {window} {span} {own_ms} {calibration and calibration.version} {now_ms // 10_000}"
+        drawing = None
+        if version != drawn:
+            shadows = shadow_events(store, settings, sensor, window, span)
+            drawing = chart(cache, settings, sensor, window, span, calibration, shadows)
         following = date is None and at is None and since is None
         where = {"site = ?": site} | ({} if following else _during(day_span(settings, day)))
         alerts = store.results.alerts.page(where, _RECENT_ALERTS, descending=True).items
@@ -140,7 +144,7 @@ def page_routes(backend: Backend, store: Store, overview: Overview, troubles: Ca
                 "today": local_date(settings, today),
                 "fitted_up_to": status.calibration and local_date(settings, date_to_day(status.calibration.as_of)),
                 "drawn": version,
-                "chart": None if version == drawn else chart(cache, settings, sensor, window, span, calibration),
+                "chart": drawing,
             }
         )
 

@@ -3,7 +3,7 @@
 import { byId, h, show } from "./dom.js";
 import { RAMP_SIGNS, seconds, sign } from "./format.js";
 
-const MARKS = { moderate: ["circle", 5], high: ["triangle-up", 9], severe: ["diamond", 10] };
+const MARKS = { moderate: ["circle", 5], high: ["triangle-up", 9], severe: ["diamond", 10], shadow: ["square", 7] };
 const DASHES = { moderate: "dot", high: "dash", severe: "solid" };
 const OPTIONS = { displayModeBar: false, responsive: true, doubleClick: false, showTips: false };
 // On a touch screen a drag must scroll the page.
@@ -83,7 +83,7 @@ function drawIrradiance(view, colour) {
     name,
     mode: "markers",
     customdata: marks.delta,
-    marker: { symbol: MARKS[name][0], size: MARKS[name][1], color: colour(name), line: { color: colour("card"), width: 0.8 } },
+    marker: { symbol: MARKS[name][0], size: MARKS[name][1], color: colour(name === "shadow" ? "quiet" : name), line: { color: colour("card"), width: 0.8 } },
     hovertemplate: `%{x}<br>${name}: %{customdata:+} W/m² in ${seconds(chart.window)}<extra></extra>`,
   }));
   const sky = line(chart.clear_sky, shift, colour("quiet"), "%{x}<br>clear sky %{y:.0f} W/m²<extra></extra>", { dash: "dot" });
@@ -96,6 +96,7 @@ function drawIrradiance(view, colour) {
     h("span", {}, h("i.stroke"), "GHI"),
     h("span", {}, h("i.stroke.dotted"), "clear sky"),
     Object.entries(RAMP_SIGNS).map(([name, mark]) => h("span", {}, h(`span.ramp.${name}`, {}, sign(mark)), name)),
+    chart.ramps.shadow.t.length > 0 && h("span", {}, h("span.ramp", {}, sign("■")), "shadow on the sensor, no alert"),
   );
 }
 

@@ -9,7 +9,7 @@ import { currentForecast } from "./outlook.js";
 const SAME_RHYTHM = 0.1;
 const NAMED = 3;
 
-export function showCalibration({ site, fitted_up_to: fittedUpTo }) {
+export function showCalibration({ site, sensor, fitted_up_to: fittedUpTo }, clock) {
   const fit = site.calibration;
   const classes = Object.keys(RAMP_SIGNS);
   const origin = site.provisional
@@ -26,8 +26,15 @@ export function showCalibration({ site, fitted_up_to: fittedUpTo }) {
       h("tr", {}, h("th", {}, "Over"), classes.map((name) => h("th", {}, h(`span.ramp.${name}`, {}, sign(RAMP_SIGNS[name])), name))),
       site.windows_s.map(row)),
     h("p.quiet", {}, origin),
+    shadowNote(fit?.shadows ?? [], sensor, clock),
     ["kept", "failed"].includes(site.nightly?.status) && h("p.error", {}, `⚠ Last night: ${site.nightly.message}.`),
   );
+}
+
+function shadowNote(shadows, sensor, clock) {
+  const minute = (time) => clock.time(time).slice(0, 5);
+  const times = shadows.filter((each) => each.sensor === sensor).map(({ start, end }) => `${minute(start)}–${minute(end)}`);
+  return times.length > 0 && h("p.quiet.shadows", {}, "Known shadows on ", h("bdi", {}, sensor), ` open no alert: ${times.join(", ")}.`);
 }
 
 export function showSensors(data, where) {

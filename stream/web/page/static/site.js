@@ -54,7 +54,7 @@ export function render(data, where) {
   showAlerts(data, clock, chosen(), frozen);
   showRefusals("site", data);
   showOutlook(data);
-  showCalibration(data);
+  showCalibration(data, clock);
   showSensors(data, where);
   calendar.showCalendar(data, chosen());
   if (data.chart) {

@@ -16,8 +16,9 @@ from rampwatch.models import CloudField, Station
 from tests.support.inputs import config_of, readings_of, simulated
 from tests.support.measured import site_toml
 from tests.support.page_service import MARKUP, SENSOR, TOKEN, Plant, at_noon
-from tests.support.processes import Services, parse_metrics, write_config
+from tests.support.processes import Services, parse_metrics, rampwatch, write_config
 from tests.support.programs import find
+from tests.support.shaded_sky import MINUTES, clear_days, shade
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
@@ -120,7 +121,7 @@ def test_a_past_day_keeps_its_peaks_and_shows_the_sites_time(visit, plant):
     shown = {y: x for x, y in reversed(list(zip(ghi["x"], ghi["y"], strict=True))) if y is not None}
     assert (max(shown), min(shown), len(ghi["y"]) < len(day) / 20) == (day.max(), day.min(), True)
     assert shown[max(shown)].startswith(f"{day.idxmax():%Y-%m-%dT%H:%M:%S}")
-    assert len({ramp["marker"]["symbol"] for ramp in ramps}) == 3
+    assert len({ramp["marker"]["symbol"] for ramp in ramps}) == 4
 
     events = plant.service.items(
         "events", sensor="DH8", window_s=10, from_=day.index[0].isoformat(), to=day.index[-1].isoformat()
@@ -304,3 +305,21 @@ def test_refusals_are_shown_as_text_and_a_site_that_has_nothing_else_is_not_norm
     send("wraps", 310)
     expect(page.locator("#site h1")).to_contain_text("Normal")
     expect(page.locator("#site-refusals li").first).to_be_hidden()
+
+
+def test_a_learnt_shadow_is_drawn_as_one_and_listed(browse, tmp_path):
+    folder = write_config(tmp_path, site_toml("roof", MINUTES, ["a"], 'timezone = "Etc/GMT-2"'))
+    frame = shade(clear_days(5))
+    rows = [{"sensor": "a", "time": stamp.isoformat(), "ghi": ghi} for stamp, ghi in frame["a"].items()]
+    with Services() as services:
+        service = services.start(folder)
+        service.http.post("/v1/readings", json=rows).raise_for_status()
+        for date, marked_as in (("2024-06-10", "severe"), ("2024-06-14", "shadow")):
+            page = browse(service, f"site=roof&date={date}")
+            assert {trace["name"]: len(trace["x"]) for trace in traces(page)[2:] if trace["x"]} == {marked_as: 2}
+        expect(page.locator("#legend")).to_contain_text("shadow on the sensor, no alert")
+
+        service.end()
+        rampwatch("calibrate", cwd=folder)
+        page = browse(services.start(folder), "site=roof&date=2024-06-14")
+        expect(page.locator(".shadows")).to_have_text(re.compile("Known shadows on a open no alert: 1[23]:...13:0"))
