@@ -27,6 +27,8 @@ from ..alerted_faults import alerted_faults
 from .retention import first_kept
 
 _NO_EDGES = np.empty(0, EDGE)
+# Raise it when the rules for a day's results change, so that stored days are computed again.
+_RULES = 2
 
 log = logging.getLogger(__name__)
 
@@ -105,7 +107,7 @@ def _faulty(site: Site, faults: Mapping[str, list[Fault]], date: dt.date) -> dic
 def _source(site: Site, fingerprint: str, faulty: Mapping[str, FaultKind]) -> str:
     """Everything that a day's results depend on."""
     place = site.latitude, site.longitude, site.altitude, site.station.step_s, site.label, site.windows_s
-    return f"{place} {fingerprint} {content_id(sorted(site.health.checks), faulty, *sorted(site.on_change))}"
+    return f"{_RULES} {place} {fingerprint} {content_id(sorted(site.health.checks), faulty, *sorted(site.on_change))}"
 
 
 def _recompute(store: Store, site: Site, date: dt.date, faulty: Mapping[str, FaultKind]) -> set[dt.date]:
