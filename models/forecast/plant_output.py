@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import NEVER, Floats, Ints, Records, compiled
+from .._arrays import NEVER, Bools, Floats, Ints, Records, compiled
 from ..planning.plant import RATED_GHI
 from ..planning.smoothing import low_pass_memory
 from .horizon import Horizon
@@ -65,20 +65,23 @@ class PlantTracker:
         """The window over which that plant's ramp is measured, seconds."""
         return round(float(self._rules["minutes"][plant]) * 60, 3)
 
-    def update(self, sensor: Ints, tick: Ints, ghi: Floats) -> Records:
+    def update(self, sensor: Ints, tick: Ints, ghi: Floats, restart: Bools | None = None) -> Records:
         """Add readings.
 
         Args:
             sensor: Each reading's sensor number.
             tick: Its time, in ticks since 1970.
             ghi: Its global horizontal irradiance, W/m²; NaN where missing.
+            restart: Whether the change that led to it is none of the plant's, so that no ramp may span it.
 
         Returns:
             The `ESTIMATE` records that these readings complete, in order.
         """
         estimates = np.empty(len(sensor) + _RING * min(len(sensor), len(self.plants)), ESTIMATE)
         state = self.sensors, self.plants, self._rules, self._plant_of, self._memory
-        return estimates[: _estimate_output(*state, estimates, sensor, tick, np.clip(ghi / RATED_GHI, 0, None))]
+        raw_power = np.clip(ghi / RATED_GHI, 0, None)
+        restart = np.zeros(len(sensor), bool) if restart is None else restart
+        return estimates[: _estimate_output(*state, estimates, sensor, tick, raw_power, restart)]
 
 
 @compiled
@@ -92,12 +95,15 @@ def _estimate_output(
     sensor: Ints,
     tick: Ints,
     raw_power: Floats,
+    restart: Bools,
 ) -> int:
     count = 0
     for i, row in enumerate(sensor):
         number, now = plant_of[row], tick[i]
         plant, rule = plants[number], rules[number]
         reporting = min(max(plant["expected"], 1), rule["sensors"])
+        if restart[i]:
+            sensors[row]["valid"] = NEVER
         power, change = _filter(sensors[row], now, raw_power[i], memory[rule["first"] + reporting - 1], rule["window"])
         if now <= plant["clock"] - rule["max_wait"]:
             continue

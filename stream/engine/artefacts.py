@@ -130,6 +130,13 @@ class Artefacts:
         local, recalls = self.neighbours.update(row, time_ms, ghi, delta, scores.z, scores.level, shadow)
         return RampMarks(local, shadow, recalls["row"].copy(), recalls["from_ms"] // self._step_ms), recalls
 
+    def among(self, readings: SoundReadings, marks: RampMarks) -> Bools:
+        """Which readings end a shadow's ramp, or the step out of a fault."""
+        found = marks.local | marks.shadow.any(axis=1) if marks.shadow.any() else marks.local
+        if readings.sound_from is None:
+            return found
+        return found | begins_in_fault(readings.sun.slot, readings.sound_from, self._window_steps).all(axis=1)
+
     def adopt_shadows(self, record: CalibrationRecord) -> None:
         """Take the shadows that the nightly job has learnt from a site's history."""
         site, first = self._sites[record.site]

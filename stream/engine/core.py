@@ -257,7 +257,7 @@ class Engine:
         periodogram = group.wavelets.update(row, ghi, sun)
         output.days += group.as_days(group.days.update(row, ghi, sun, periodogram))
         group.gauges.update(row, time_ms, ghi, sun, delta, scores)
-        new_readings = NewReadings(sensor, ghi, sun, group.step_s, periodogram)
+        new_readings = NewReadings(sensor, ghi, sun, group.step_s, periodogram, group.artefacts.among(readings, marks))
         for detector in self.detectors.values():
             output.alerts += detector.detect(new_readings, now_ms)
         return delta

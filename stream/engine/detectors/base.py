@@ -32,6 +32,7 @@ class NewReadings:
         sensor: Each one's sensor, as numbered in the whole fleet.
         ghi: W/m²; NaN where the value is missing.
         periodogram: The squared Haar coefficients at each reading, with a column for each level.
+        is_artefact: Whether the change that led to it is a shadow's, or the step out of a fault.
     """
 
     sensor: Ints
@@ -39,6 +40,7 @@ class NewReadings:
     sun: Sun
     step_s: float
     periodogram: Floats
+    is_artefact: Bools
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ class PlantRampDetector(Detector):
 
     def detect(self, readings: NewReadings, now_ms: int | None) -> list[AlertChange]:
         own = self.select(readings)
-        estimates = self._tracker.update(own.sensor, own.tick, readings.ghi[own.rows])
+        estimates = self._tracker.update(own.sensor, own.tick, readings.ghi[own.rows], readings.is_artefact[own.rows])
         percent_min, limit = estimates["rate"] * 100, self._limit_percent_min[estimates["plant"]]
         multiple = np.abs(percent_min) / limit
         findings = Findings(

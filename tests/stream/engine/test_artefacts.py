@@ -124,6 +124,22 @@ def test_the_step_out_of_a_fault_is_no_ramp_and_the_next_cloud_is(start, end, fa
     assert [((event.start - back).seconds, event.direction) for event in events] == [(60, "down"), (120, "up")]
 
 
+def plant_alert_times(frame):
+    output = finish(engine_for(MINUTES, '[sites.plant]\nrating = "10kW"'), readings_of(frame))
+    return [f"{alert.start:%d %H:%M}" for alert in final_alerts(output) if alert.kind == "plant_ramp"]
+
+
+def test_the_plant_does_not_ramp_when_its_sensor_comes_back_but_does_with_the_next_cloud():
+    frame = clear_days(1)
+    frame["2024-06-10 07:00Z":"2024-06-10 11:00Z"] = frame.loc["2024-06-10 07:00Z", "a"]
+    frame["2024-06-10 11:02Z":"2024-06-10 11:04Z"] *= 0.3
+    assert plant_alert_times(frame) == ["10 11:02"]
+
+
+def test_the_plant_does_not_ramp_with_a_learnt_shadow():
+    assert plant_alert_times(shade(clear_days(5))) == ["10 11:00", "11 11:00", "12 11:00"]
+
+
 def test_a_stuck_sensor_with_coarse_values_comes_back_with_no_ramp():
     frame = clear_days(1).round(-1)
     frame["2024-06-10 05:00Z":"2024-06-10 11:00Z"] = 100.0
