@@ -87,9 +87,9 @@ def indices(days, sensor, date):
     return pytest.approx(tuple(days.loc[(sensor, date), ["kt", "dci", "darr"]]), rel=0.003)
 
 
-def moments(calibration, window):
+def moments(calibration, window, rel=0.01):
     own = calibration["windows"][window]
-    return pytest.approx((*own["up"].values(), *own["down"].values()), rel=0.01)
+    return pytest.approx((*own["up"].values(), *own["down"].values()), rel=rel)
 
 
 def test_simulated_days(tmp_path, services):
@@ -112,7 +112,10 @@ def test_oahu(tmp_path, services):
     alone = write_config(tmp_path / "DH3", oahu.site_toml(["DH3"]))
     rampwatch("import", oahu.path, cwd=alone)
     (calibration,) = rampwatch_json("calibrate", cwd=alone)["calibrations"]
-    assert moments(calibration, "1") == (7.15, 24.18, 7.41, 24.83)
+    # The nightly fit leaves out lone readings, so the reference, which has every reading, lies a little above it.
+    strict = Series(oahu.station, oahu.frame().index, oahu.frame()["DH3"]).calibrate(strict=True).windows[1]
+    assert moments(calibration, "1", rel=0.001) == (strict.up.mean, strict.up.std, strict.down.mean, strict.down.std)
+    assert moments(calibration, "1", rel=0.02) == (7.15, 24.18, 7.41, 24.83)
     assert moments(calibration, "60") == (76.51, 176.63, 87.90, 186.34)
 
 
