@@ -61,6 +61,7 @@ def test_from_init_to_a_pinned_calibration(tmp_path):
     assert "version 4" in rampwatch("unpin", cwd=tmp_path).stdout
 
 
+@pytest.mark.slow
 def test_import_refuses_a_file_at_another_step_unless_told(tmp_path):
     write_config(tmp_path, equator_toml(station=EQUATOR_MINUTES))
     simulated(EQUATOR_MINUTES, 2)[::60].to_csv(tmp_path / "hourly.csv")

@@ -83,6 +83,7 @@ def test_no_reading_is_lost_whichever_way_the_clock_steps(service):
     assert "stepped forward" in service.log
 
 
+@pytest.mark.slow
 def test_a_damaged_history_file_refuses_its_own_day_until_it_is_restored(tmp_path, services, store):
     station = Station(0, 0, 60)
     frame = simulated(station, 6, coverage=0.4)

@@ -7,6 +7,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+import pytest
 from rampwatch.data.readings import Readings
 from rampwatch.models import Station
 from rampwatch.stream.engine.core import Engine
@@ -75,6 +76,7 @@ def test_one_reading_at_a_time_changes_nothing():
     assert by_site(singly) == by_site(finish(Engine(FLEET), readings))
 
 
+@pytest.mark.slow
 @given(seeds, cuts)
 def test_pauses_that_let_timers_fire_leave_the_same_final_records(seed, cuts):
     readings, engine, output, rng = unruly(seed), Engine(FLEET), Output(), np.random.default_rng(seed)
@@ -85,6 +87,7 @@ def test_pauses_that_let_timers_fire_leave_the_same_final_records(seed, cuts):
     assert final(output) == final(finish(Engine(FLEET), readings))
 
 
+@pytest.mark.slow
 @given(seeds, st.sampled_from([0, 900, 40_000]))
 def test_alerts_hold_every_large_ramp_and_are_ten_minutes_apart(seed, lag_s):
     output = finish(Engine(FLEET), unruly(seed, lag_s))
