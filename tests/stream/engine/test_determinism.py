@@ -4,10 +4,10 @@ import datetime as dt
 import itertools
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import pytest
 from rampwatch.data.readings import Readings
 from rampwatch.models import Station
 from rampwatch.stream.engine.core import Engine
