@@ -16,7 +16,7 @@ from ..models.quality.shadows import MINUTE_MS, learnt_edge
 from ..models.ramps.calibration import Calibration, Method
 from ..models.ramps.ibedi import fixed_classes
 from ..models.ramps.scoring import Moments, RampClass, RampClasses
-from ..models.solar.station import DAY_MS, Station, to_datetime, to_ms
+from ..models.solar.station import DAY_MS, Station, datetime_to_ms, to_datetime, to_ms
 from ..models.variability.daily import DayIndices
 from ..models.variability.sky import DarrRange, SkyClass, sky_class
 from .settings import Severity
@@ -86,7 +86,7 @@ class Events:
     @classmethod
     def of(cls, events: Sequence[Event]) -> Self:
         columns = {name: [getattr(event, name) for event in events] for name in Event.__struct_fields__}
-        return cls(**columns | {name: [to_ms(time.timestamp()) for time in columns[name]] for name in _EVENT_TIMES})
+        return cls(**columns | {name: [datetime_to_ms(time) for time in columns[name]] for name in _EVENT_TIMES})
 
     def __len__(self) -> int:
         return len(self.columns["id"])
@@ -281,7 +281,7 @@ class Shadow(Struct, frozen=True):
     def edge_records(self, station: Station) -> list[Records]:
         records = []
         for edge in self.edges:
-            day, start_ms = divmod(to_ms(edge.start.timestamp()) + station.solar_offset_ms, DAY_MS)
+            day, start_ms = divmod(datetime_to_ms(edge.start) + station.solar_offset_ms, DAY_MS)
             end_ms = start_ms + to_ms((edge.end - edge.start).total_seconds())
             minutes = start_ms // MINUTE_MS, end_ms // MINUTE_MS
             records.append(learnt_edge(day, *minutes, round(100 * edge.change), round(100 * edge.bright)))

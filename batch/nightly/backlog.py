@@ -20,7 +20,7 @@ from ...models.ramps.runs import EventTracker
 from ...models.ramps.scoring import CLASS_NAMES, RampClasses
 from ...models.series import Series
 from ...models.solar.slots import slotted_times
-from ...models.solar.station import DAY_MS, date_to_day, nearest_slot, to_datetime, to_ms
+from ...models.solar.station import DAY_MS, date_to_day, datetime_to_ms, nearest_slot, to_datetime
 from .retention import first_kept
 
 log = logging.getLogger(__name__)
@@ -135,7 +135,7 @@ def _as_events(
 
 def _slot_range(site: Site, event: Event) -> tuple[int, int]:
     """The slot of the event's first ramp, and the one after its last."""
-    first, last = (nearest_slot(to_ms(time.timestamp()), site.station.step_ms) for time in (event.start, event.end))
+    first, last = (nearest_slot(datetime_to_ms(time), site.station.step_ms) for time in (event.start, event.end))
     return first, last + 1
 
 

@@ -13,7 +13,7 @@ from ...data.config import Config
 from ...data.settings import Site
 from ...data.store import Store
 from ...data.store.calibrations import Run
-from ...models.solar.station import DAY_MS, to_ms
+from ...models.solar.station import DAY_MS, datetime_to_ms
 from .run import NO_HISTORY
 
 _LOOK_EVERY_S = 20
@@ -28,7 +28,7 @@ def due_sites(sites: Sequence[Site], runs: Mapping[str, Run], now_ms: int) -> li
     def is_due(site: Site) -> bool:
         if (run := runs.get(site.id)) is None:
             return True
-        age_ms = now_ms - to_ms(run.ran.timestamp())
+        age_ms = now_ms - datetime_to_ms(run.ran)
         since_time_of_night_ms = (now_ms + site.station.solar_offset_ms - site.calibration.at_ms) % DAY_MS
         clock_was_set_back = age_ms < -DAY_MS
         retry = run.status == "failed" and age_ms >= _RETRY_AFTER_MS

@@ -1,6 +1,6 @@
 """Sites that are muted for maintenance."""
 
-from ...models.solar.station import to_datetime, to_ms
+from ...models.solar.station import datetime_to_ms, to_datetime
 from ..records import Mute
 from .database import Database
 
@@ -11,7 +11,7 @@ class Mutes:
 
     def set(self, mute: Mute) -> None:
         with self._database.transaction() as connection:
-            values = mute.site, to_ms(mute.until.timestamp()), mute.reason
+            values = mute.site, datetime_to_ms(mute.until), mute.reason
             connection.execute("INSERT OR REPLACE INTO mutes (site, until, reason) VALUES (?, ?, ?)", values)
 
     def lift(self, site: str) -> None:

@@ -27,7 +27,7 @@ class Profiles:
         rows = self._database.query("SELECT date, source FROM profiles WHERE site = ?", [site])
         return {dt.date.fromisoformat(date): source for date, source in rows}
 
-    def save(self, site: str, date: dt.date, source: str, profile: DayProfile | None, backlog: bool = False) -> None:
+    def save(self, site: str, date: dt.date, source: str, profile: DayProfile | None, backlog: bool) -> None:
         """Record a day's profile, or that it has none because no sensor's day is complete.
 
         Args:

@@ -1,31 +1,26 @@
 """A table of records, in which saving one again replaces it."""
 
-import datetime as dt
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Generic, TypeVar
 
 import msgspec
 
-from ...models.solar.station import to_datetime, to_ms
+from ...models.solar.station import datetime_to_ms, to_datetime
 from .database import Database
 from .paging import Pager
 
 Item = TypeVar("Item", bound=msgspec.Struct)
 
 
-def _time_to_ms(time: dt.datetime) -> int:
-    return to_ms(time.timestamp())
-
-
 _ROWS_AT_ONCE = 256
 _JSON = (lambda value: msgspec.json.encode(value).decode(), msgspec.json.decode)
 _CODECS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
-    "start": (_time_to_ms, to_datetime),
-    "end": (_time_to_ms, to_datetime),
-    "peak": (_time_to_ms, to_datetime),
-    "last": (_time_to_ms, to_datetime),
-    "acknowledged": (_time_to_ms, to_datetime),
+    "start": (datetime_to_ms, to_datetime),
+    "end": (datetime_to_ms, to_datetime),
+    "peak": (datetime_to_ms, to_datetime),
+    "last": (datetime_to_ms, to_datetime),
+    "acknowledged": (datetime_to_ms, to_datetime),
     "date": (str, str),
     "provisional": (int, bool),
     "local": (int, bool),

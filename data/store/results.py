@@ -6,7 +6,7 @@ from typing import get_args
 
 import msgspec
 
-from ...models.solar.station import to_ms
+from ...models.solar.station import datetime_to_ms
 from ...models.variability.sky import DarrRange, SkyClass, sky_class
 from ..records import Alert, Day, Event, Events
 from .database import Database
@@ -23,7 +23,7 @@ class Results:
 
     def replace_events(self, outdated: Sequence[Event], added: Sequence[Event]) -> None:
         """`outdated` are events that a query has returned. They are in another database, so this is two commits."""
-        keys = [(event.site, to_ms(event.start.timestamp()), event.id) for event in outdated]
+        keys = [(event.site, datetime_to_ms(event.start), event.id) for event in outdated]
         with self.events.database.transaction() as connection:
             connection.executemany("DELETE FROM events WHERE site = ? AND start = ? AND id = ?", keys)
         self.events.add(Events.of(added))

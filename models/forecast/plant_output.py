@@ -65,7 +65,7 @@ class PlantTracker:
         """The window over which that plant's ramp is measured, seconds."""
         return round(float(self._rules["minutes"][plant]) * 60, 3)
 
-    def update(self, sensor: Ints, tick: Ints, ghi: Floats, restart: Bools | None = None) -> Records:
+    def update(self, sensor: Ints, tick: Ints, ghi: Floats, restart: Bools) -> Records:
         """Add readings.
 
         Args:
@@ -80,7 +80,6 @@ class PlantTracker:
         estimates = np.empty(len(sensor) + _RING * min(len(sensor), len(self.plants)), ESTIMATE)
         state = self.sensors, self.plants, self._rules, self._plant_of, self._memory
         raw_power = np.clip(ghi / RATED_GHI, 0, None)
-        restart = np.zeros(len(sensor), bool) if restart is None else restart
         return estimates[: _estimate_output(*state, estimates, sensor, tick, raw_power, restart)]
 
 

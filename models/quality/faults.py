@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .._arrays import Records
-from ..solar.station import Station, date_to_day, to_ms
+from ..solar.station import Station, date_to_day, datetime_to_ms
 
 FaultKind = Literal[
     "silent", "stuck", "clock_skew", "wrong_unit", "misaligned", "unscored", "covered", "saturated", "out_of_range"
@@ -137,7 +137,7 @@ def fault_on(date: dt.date, station: Station, faults: Iterable[Fault]) -> FaultK
     """
 
     def day_at(time: dt.datetime) -> int:
-        return station.day_at(to_ms(time.timestamp()))
+        return station.day_at(datetime_to_ms(time))
 
     day = date_to_day(date)
     overlapping = (f for f in faults if day_at(f.start) <= day and (f.end is None or day <= day_at(f.end)))

@@ -239,6 +239,11 @@ def to_datetime(time_ms: int) -> dt.datetime:
     return dt.datetime.fromtimestamp(time_ms / 1000, dt.UTC)
 
 
+def datetime_to_ms(time: dt.datetime) -> int:
+    """A time with a zone as Unix milliseconds."""
+    return to_ms(time.timestamp())
+
+
 def day_to_date(day: int) -> dt.date:
     """Days since 1970 as a date."""
     return _EPOCH + dt.timedelta(days=day)

@@ -15,7 +15,7 @@ from ...models.quality.limits import without_sentinels
 from ...models.quality.marks import Mark
 from ...models.quality.timeliness import must_be_on
 from ...models.ramps.scoring import Scores, score_ramps
-from ...models.solar.station import to_ms
+from ...models.solar.station import datetime_to_ms, to_ms
 from ...models.solar.sun import Sun, SunTables
 from ..alerts.changes import Peak, alert_changes
 from ..alerts.episodes import EpisodeTracker
@@ -277,7 +277,7 @@ class Engine:
         group, rows = self.group_at(number)
         logger_now_ms = now_ms - group.timer.clocks.lag_ms(rows)
         is_news = logger_now_ms < now_ms and self.fleet.sites[number].alerts.is_news(
-            to_ms(change.alert.last.timestamp()), logger_now_ms
+            datetime_to_ms(change.alert.last), logger_now_ms
         )
         return AlertChange(change.what, change.alert, notify=True) if is_news else change
 

@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 from ...data.fleet import Fleet
 from ...data.records import Alert, content_id
 from ...data.settings import Site
-from ...models.solar.station import to_ms
+from ...models.solar.station import datetime_to_ms
 from ..alerts.kinds import kind_named
 
 Change = Literal["opened", "escalated", "resolved", "test"]
@@ -59,5 +59,5 @@ class Notification:
 
 def link_to(alert: Alert, page_url: str) -> str:
     place = {"site": alert.site} | ({"sensor": alert.sensor} if alert.sensor else {})
-    moment = {"at": str(to_ms(alert.peak.timestamp()))} if alert.peak else {}
+    moment = {"at": str(datetime_to_ms(alert.peak))} if alert.peak else {}
     return f"{page_url.rstrip('/')}/#{urlencode(place | moment)}"

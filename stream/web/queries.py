@@ -13,7 +13,7 @@ from ...data.records import finite
 from ...data.store import Store
 from ...data.store.lookup import readings_between
 from ...models.quality.marks import suspect_reason
-from ...models.solar.station import to_datetime, to_ms
+from ...models.solar.station import datetime_to_ms, to_datetime
 from ..alerts.kinds import KINDS
 from ..backend import Backend
 from .filters import Filters, Number, listing
@@ -101,7 +101,7 @@ def query_routes(backend: Backend, store: Store) -> APIRouter:
             raise RefusalError("bad_request", "name a sensor or a site, as in /v1/readings?sensor=ID")
         items = _stored_readings(store, site, asked)
         last = items[asked.limit - 1] if len(items) > asked.limit else None
-        return listing(items[: asked.limit], (to_ms(last.time.timestamp()), last.sensor) if last else None)
+        return listing(items[: asked.limit], (datetime_to_ms(last.time), last.sensor) if last else None)
 
     @router.get("/v1/sites")
     def get_sites(asked: Asked) -> Response:

@@ -6,7 +6,7 @@ from starlette.types import Scope
 from ...data.errors import quoted
 from ...data.refusal_log import RefusalLog
 from ...data.refusals import Refusal, Refused
-from ...models.solar.station import to_ms
+from ...models.solar.station import datetime_to_ms
 from .filters import listing
 from .queries import Asked
 from .replies import RefusalError
@@ -31,7 +31,7 @@ def refusal_routes(refusals: RefusalLog) -> APIRouter:
         from_ms, to_before_ms, after = asked.from_ms, asked.to_ms, asked.position(tuple[str, str, str])
 
         def is_wanted(each: Refusal) -> bool:
-            last_ms = to_ms(each.last.timestamp())
+            last_ms = datetime_to_ms(each.last)
             return (
                 asked.site in (None, each.site)
                 and asked.sensor in (None, each.sensor)

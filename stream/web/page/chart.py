@@ -14,7 +14,7 @@ from ....data.store import Store
 from ....models._arrays import Floats, Ints, mean_of_rows
 from ....models.ramps.scoring import CLASS_NAMES, MODERATE
 from ....models.solar.slots import HOLDS_FOR_MS
-from ....models.solar.station import DAY_MS, day_to_date, to_ms
+from ....models.solar.station import DAY_MS, datetime_to_ms, day_to_date, to_ms
 from ....models.solar.sun import locate_sun
 from ....models.thinning import bins_of, peak_rows, thin_line
 from ....models.variability.wavelet import WaveletIndices, level_count
@@ -85,7 +85,7 @@ def chart(
     marks = peak_rows(bins_of(time_ms, span_ms, _MARKS), np.where(scores.level >= MODERATE, z, np.nan))
     shaded = np.zeros(len(marks), bool)
     for event in shadows:
-        shaded |= (time_ms[marks] >= to_ms(event.start.timestamp())) & (time_ms[marks] <= to_ms(event.end.timestamp()))
+        shaded |= (time_ms[marks] >= datetime_to_ms(event.start)) & (time_ms[marks] <= datetime_to_ms(event.end))
     level = np.where(shaded, -1, scores.level[marks])
     by_class: dict[str, Ints] = {name: marks[level == CLASS_NAMES.index(name)] for name in CLASS_NAMES[MODERATE:]}
     by_class["shadow"] = marks[shaded]

@@ -17,7 +17,7 @@ from ....data.settings import Site
 from ....data.store import Store
 from ....models._arrays import NEVER, Bools, Floats, Ints
 from ....models.solar.slots import HOLDS_FOR_MS
-from ....models.solar.station import DAY_MS, to_ms
+from ....models.solar.station import DAY_MS, datetime_to_ms, to_ms
 from ....models.solar.sun import SunTables
 from ...backend import Backend
 
@@ -142,7 +142,7 @@ class Overview:
         fleet, refused = self._fleet, np.zeros(len(newest_ms), bool)
         for each in self._store.refusals.recent():
             if each.site is not None and (sensor := fleet.sensor_index.get(each.sensor or "")) is not None:
-                site, last_ms = fleet.site_of[sensor], to_ms(each.last.timestamp())
+                site, last_ms = fleet.site_of[sensor], datetime_to_ms(each.last)
                 missed = last_ms - newest_ms[sensor] > 1.5 * fleet.sites[site].station.step_ms + _DELAY_MS
                 refused[sensor] |= missed and now_ms - last_ms <= self.overdue_ms[sensor]
         return refused
